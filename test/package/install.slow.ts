@@ -1,0 +1,75 @@
+// Run by `npm run test:package`, not by `npm test`: it builds twice and installs from the registry.
+import { cpSync, existsSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import { tmpdir } from 'node:os';
+import { join } from 'node:path';
+import { pathToFileURL } from 'node:url';
+import { version as mongooseVersion } from 'mongoose';
+import { devDependencies } from '../../package.json';
+import { uriOf } from '../support/servers';
+import { root, run } from './run';
+
+jest.setTimeout(600_000);
+
+let scratch: string;
+let source: string;
+
+// A repository of its own tests uncommitted work too, and keeps builds out of the checkout.
+beforeAll(async () => {
+  scratch = mkdtempSync(join(tmpdir(), 'mongoose-ties-package-'));
+  source = join(scratch, 'source');
+  const listing = await run(root, 'git', ['ls-files', '-z', '--cached', '--others', '--exclude-standard']);
+  for (const file of listing.split('\0')) {
+    if (file && existsSync(join(root, file))) cpSync(join(root, file), join(source, file));
+  }
+  const identity = ['-c', 'user.name=Test', '-c', 'user.email=test@example.com'];
+  await run(source, 'git', ['init']);
+  await run(source, 'git', ['add', '.']);
+  await run(source, 'git', [...identity, 'commit', '--quiet', '--no-gpg-sign', '--message', 'Snapshot']);
+});
+
+afterAll(() => rmSync(scratch, { recursive: true, force: true }));
+
+async function tarball() {
+  symlinkSync(join(root, 'node_modules'), join(source, 'node_modules'), 'junction');
+  await run(source, 'npm', ['pack', '--pack-destination', scratch]);
+  const file = readdirSync(scratch).find((name) => name.endsWith('.tgz'));
+  return join(scratch, file!);
+}
+
+describe.each([
+  ['a packed tarball', tarball],
+  ['a git URL', async () => `git+${pathToFileURL(source)}`],
+])('installed from %s', (_, specifier) => {
+  let app: string;
+  const node = (...args: string[]) => run(app, process.execPath, args, { MONGODB_URI: uriOf('replica set') });
+
+  beforeAll(async () => {
+    app = mkdtempSync(join(scratch, 'app-'));
+    cpSync(join(__dirname, 'consumer'), app, { recursive: true });
+    const others = [`mongoose@${mongooseVersion}`, `@types/node@${devDependencies['@types/node']}`];
+    await run(app, 'npm', ['install', '--prefer-offline', '--no-audit', await specifier(), ...others]);
+  });
+
+  test('holds the build and none of the tooling', () => {
+    const files = readdirSync(join(app, 'node_modules/mongoose-ties'));
+    expect(files.filter((name) => !name.endsWith('.md')).sort()).toEqual(['LICENSE', 'dist', 'package.json']);
+    expect(readdirSync(join(app, 'node_modules'))).not.toContain('mongodb-memory-server');
+  });
+
+  test('keeps a tie from CommonJS', async () => {
+    expect(await node('commonjs.cjs')).toBe('books: 1, delete: RestrictError\n');
+  });
+
+  test('gives ESM every export by name, from the same copy', async () => {
+    const { required, imported } = JSON.parse(await node('esm.mjs'));
+    expect(required).toEqual(expect.arrayContaining(['ties', 'ready', 'withoutTies', 'TiesError']));
+    expect(imported).toEqual(required);
+  });
+
+  test.each(['cts', 'mts'])('compiles and runs from strict TypeScript, as .%s', async (extension) => {
+    cpSync(join(app, 'typescript.ts'), join(app, `main.${extension}`));
+    const flags = ['--strict', '--module', 'node20', '--types', 'node'];
+    await node(join(root, 'node_modules/typescript/bin/tsc'), ...flags, `main.${extension}`);
+    expect(await node(`main.${extension.replace('t', 'j')}`)).toBe('DeclarationError\n');
+  });
+});
