@@ -1,0 +1,135 @@
+import { distinct } from './collections';
+import { type Doc, equal, isDoc, isList } from './values';
+
+/** Into each element of an array. */
+export const EACH = Symbol('each');
+/** Onward only if a subdocument is there. */
+export const PRESENT = Symbol('present');
+
+/** Onward only if `field` has this value: a discriminator key, or the model name of a `refPath`. */
+export interface Only {
+  readonly field: string;
+  readonly is: unknown;
+}
+
+export type Step = string | typeof EACH | typeof PRESENT | Only;
+
+/** One place in one document, such as `['guests', 2, 'user']`. */
+export type Location = readonly (string | number)[];
+
+export interface Site {
+  readonly at: Location;
+  readonly value: unknown;
+}
+
+const child = (parent: unknown, name: string | number): unknown =>
+  typeof parent === 'object' && parent !== null && Object.hasOwn(parent, name)
+    ? (parent as Doc)[name]
+    : undefined;
+
+export const valueAt = (doc: unknown, at: Location): unknown => at.reduce(child, doc);
+
+export const rootOf = (name: string): string => name.split('.', 1)[0] ?? name;
+
+/** A schema path with its arrays and conditions spelled out, so that it can be followed through plain data. */
+export class Path {
+  /** The dotted name, without positions. */
+  readonly name: string;
+  /** How many arrays it passes through. */
+  readonly depth: number;
+  /** The dotted names of all it depends on: itself, and the fields of its conditions. */
+  readonly names: readonly string[];
+  /** The top-level fields among those. */
+  readonly roots: readonly string[];
+
+  constructor(readonly steps: readonly Step[] = []) {
+    const parts: string[] = [];
+    const conditions: string[] = [];
+    for (const step of steps) {
+      if (typeof step === 'string') parts.push(step);
+      else if (typeof step === 'object') conditions.push([...parts, step.field].join('.'));
+    }
+    this.name = parts.join('.');
+    this.depth = steps.filter((step) => step === EACH).length;
+    this.names = [this.name, ...conditions].filter(Boolean);
+    this.roots = distinct(this.names.map(rootOf));
+  }
+
+  to(...steps: Step[]): Path {
+    return new Path([...this.steps, ...steps]);
+  }
+
+  /** The part up to its last array element, or up to the element at `depth`. */
+  element(depth = this.depth): Path {
+    let arrays = 0;
+    return new Path(this.steps.slice(0, this.steps.findIndex((s) => s === EACH && ++arrays === depth) + 1));
+  }
+
+  /** Every place where the path ends in `doc`. A value that is merely unset has a place too. */
+  sites(doc: Doc | null): Site[] {
+    const found: Site[] = [];
+    if (doc) this.walk(doc, 0, [], found);
+    return found;
+  }
+
+  /** The value of a path that crosses no array. */
+  read(doc: Doc | null): unknown {
+    return this.sites(doc)[0]?.value;
+  }
+
+  /** The path's place inside the same array elements as `near`. */
+  locate(near: Location = []): Location {
+    const positions = near.filter((part) => typeof part === 'number');
+    return this.steps.flatMap((step): Location => {
+      if (step === EACH) return positions.splice(0, 1);
+      return typeof step === 'string' ? [step] : [];
+    });
+  }
+
+  /** A filter for the documents in which the path may meet `condition`, such as `{ $in: ids }`. */
+  filter(condition: Doc): Doc {
+    const conditions = this.steps.slice(
+      0,
+      Math.max(
+        0,
+        this.steps.findIndex((s) => typeof s === 'string'),
+      ),
+    );
+    const only = conditions.filter((step) => typeof step === 'object');
+    return {
+      ...Object.fromEntries(only.map((o) => [o.field, { $eq: o.is }])),
+      ...match(this.steps, condition),
+    };
+  }
+
+  private walk(value: unknown, index: number, at: (string | number)[], found: Site[]): void {
+    const step = this.steps[index];
+    if (step === undefined) {
+      found.push({ at: at.slice(), value });
+    } else if (typeof step === 'string') {
+      at.push(step);
+      this.walk(isList(value) ? undefined : child(value, step), index + 1, at, found);
+      at.pop();
+    } else if (step === EACH) {
+      if (!isList(value)) return;
+      for (let position = 0; position < value.length; position++) {
+        at.push(position);
+        this.walk(value[position], index + 1, at, found);
+        at.pop();
+      }
+    } else if (step === PRESENT ? isDoc(value) : equal(valueAt(value, step.field.split('.')), step.is)) {
+      this.walk(value, index + 1, at, found);
+    }
+  }
+}
+
+/** A dotted name looks through one array at a time, so an array directly inside another needs `$elemMatch`. */
+function match(steps: readonly Step[], condition: Doc): Doc {
+  const nested = steps.findIndex((step, i) => step === EACH && steps[i + 1] === EACH);
+  const { name } = new Path(nested < 0 ? steps : steps.slice(0, nested));
+  if (nested < 0) return name ? { [name]: condition } : condition;
+  const rest = steps.slice(nested + 1);
+  const inner = match(rest, condition);
+  const test = { $elemMatch: rest[1] === EACH ? inner : { $elemMatch: inner } };
+  return name ? { [name]: test } : test;
+}

@@ -1,0 +1,133 @@
+import { distinct, distinctBy, obtain } from '../data/collections';
+import { rootOf } from '../data/path';
+import { DeclarationError } from '../errors';
+import { updatedAtOf } from '../intercept/mongoose';
+import { ALL, union } from '../plan/row';
+import { guardDerived } from '../rules/derived';
+import { knownModel } from '../rules/exists';
+import type { Rule } from '../rules/rule';
+import { type Declaration, declarationsOf } from './declarations';
+import { fieldsOf } from './fields';
+import type { AnyModel, Graph, Reference, Space } from './graph';
+import { refuseExpiry } from './indexes';
+import { defaultSettings, type Settings } from './settings';
+import { type Target, targetsOf } from './targets';
+
+/** Joins the declarations of a connection's models. `settingsOf` is undefined for a model without the plugin. */
+export function buildGraph(
+  models: readonly AnyModel[],
+  settingsOf: (model: AnyModel) => Settings | undefined,
+): Graph {
+  const graph = new Map<string, Space>();
+  const spaceOf = (model: AnyModel) =>
+    obtain(graph, model.collection.collectionName, () => newSpace(model, settingsOf(model)));
+  for (const model of models) spaceOf(model).models.push(model);
+
+  // Two models on one collection may repeat a tie, which must still take effect once.
+  const declarations = distinctBy(
+    models.filter(settingsOf).flatMap(declarationsOf),
+    ({ field }) => `${spaceOf(field.model).name} ${JSON.stringify(field.path.steps)}`,
+  );
+  for (const { field, list } of declarations) if (list) spaceOf(field.model).lists.push(list);
+
+  for (const declaration of declarations.filter(({ isReference }) => isReference)) {
+    const { field } = declaration;
+    const holder = spaceOf(field.model);
+    blame([holder], () => {
+      for (const target of targetsOf(field, models)) {
+        const space = spaceOf(target.model);
+        if (space.settings === defaultSettings) space.settings = holder.settings;
+        blame(target.optional ? [] : [holder, space], () => {
+          tie(declaration, holder, space, target);
+        });
+      }
+      install(knownModel(field, holder));
+    });
+  }
+  for (const { field, onSpace } of declarations) {
+    const space = spaceOf(field.model);
+    blame([space], () => {
+      install(onSpace.flatMap((bind) => bind(space)));
+    });
+  }
+  for (const space of graph.values()) install(space.derived.map((derived) => guardDerived(space, derived)));
+  return graph;
+}
+
+function newSpace(model: AnyModel, settings = defaultSettings): Space {
+  const { schema } = model;
+  const version = schema.get('versionKey');
+  const versionKey = typeof version === 'string' ? version : undefined;
+  const updatedAt = fieldsOf(model).find((field) => field.name === updatedAtOf(schema));
+  const basics = ['_id', schema.get('discriminatorKey'), versionKey, updatedAt?.name];
+  return {
+    name: model.collection.collectionName,
+    connection: model.db,
+    model,
+    models: [],
+    settings,
+    rules: [],
+    references: [],
+    referrers: [],
+    lists: [],
+    choices: [],
+    derived: [],
+    versionKey,
+    updatedAt,
+    basics: distinct(basics.filter((name) => name !== undefined).map(rootOf)),
+  };
+}
+
+function tie(
+  { field, onReference }: Declaration,
+  holder: Space,
+  target: Space,
+  { model, path, key }: Target,
+) {
+  refuseExpiry(field, model);
+  const reference: Reference = {
+    field,
+    holder,
+    path,
+    target,
+    targetModel: model,
+    key,
+    targetFields: [...key.roots],
+  };
+  try {
+    install(onReference.flatMap((bind) => bind(reference)));
+  } catch (error) {
+    for (const space of [holder, target]) withdraw(space, reference);
+    throw error;
+  }
+  holder.references.push(reference);
+  target.referrers.push(reference);
+}
+
+/** Takes back the derived paths that a failed reference had already claimed. */
+function withdraw(space: Space, reference: Reference): void {
+  const kept = space.derived
+    .map((derived) =>
+      Object.assign(derived, { feeds: derived.feeds.filter((f) => f.reference !== reference) }),
+    )
+    .filter(({ feeds }) => feeds.length > 0);
+  space.derived.splice(0, Infinity, ...kept);
+}
+
+function install(rules: readonly Rule[]): void {
+  for (const rule of rules) {
+    const triggers = rule.watches === ALL ? ALL : distinct(rule.watches.map(rootOf));
+    const fields = union(triggers === ALL ? [] : triggers, rule.reads ?? []);
+    rule.space.rules.push({ ...rule, triggers, fields });
+  }
+}
+
+/** A mistake refuses the writes of the collections that it concerns, and leaves the others working. */
+function blame(spaces: readonly Space[], build: () => void): void {
+  try {
+    build();
+  } catch (error) {
+    if (!(error instanceof DeclarationError)) throw error;
+    for (const space of spaces) space.fault ??= error;
+  }
+}

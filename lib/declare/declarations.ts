@@ -1,0 +1,68 @@
+import { distinct, obtain } from '../data/collections';
+import { discriminatorOf } from '../intercept/mongoose';
+import { listRules, referenceRules, valueRules } from '../rules';
+import type { Binding, Definition } from '../rules/rule';
+import type { TieOptions } from '../options';
+import { type Field, fieldsOf } from './fields';
+import type { AnyModel, Reference, Space } from './graph';
+import { indexReference } from './indexes';
+import { List } from './list';
+import { mistakeIn, type Shape } from './shapes';
+import { refPathOf } from './targets';
+
+/** One tied path, checked as far as its own model allows. */
+export interface Declaration {
+  readonly field: Field;
+  readonly list: List | undefined;
+  readonly isReference: boolean;
+  /** Rules that wait for the reference's target. */
+  readonly onReference: readonly Binding<Reference>[];
+  /** Rules that wait for the collection's derived paths to be known. */
+  readonly onSpace: readonly Binding<Space>[];
+}
+
+const shapesOf = (definitions: readonly Pick<Definition<never, never>, 'options'>[]): Record<string, Shape> =>
+  Object.fromEntries(definitions.flatMap((definition) => Object.entries(definition.options)));
+
+const cache = new WeakMap<AnyModel, Declaration[]>();
+
+/** The ties that a model adds to those of its base. Throws a `DeclarationError` at the first mistake. */
+export function declarationsOf(model: AnyModel): readonly Declaration[] {
+  return obtain(cache, model, () => {
+    const inherits = (field: Field) => discriminatorOf(model) && typeof field.path.steps[0] === 'string';
+    const declarations = fieldsOf(model).flatMap((f) => (f.tie && !inherits(f) ? [declare(f, f.tie)] : []));
+    for (const { field, isReference } of declarations) if (isReference) indexReference(field);
+    return declarations;
+  });
+}
+
+function declare(field: Field, tie: TieOptions): Declaration {
+  if (field.outOfReach)
+    field.fail(`it is ${field.outOfReach}. Use an array of entries, or a model of its own.`);
+  const mistake = mistakeIn(tie, shapesOf([...referenceRules, ...listRules, ...valueRules]));
+  if (mistake)
+    field.fail('where' in tie ? `${mistake} \`where\` goes inside \`inverse\` or \`counter\`.` : mistake);
+
+  const used = (definitions: Parameters<typeof shapesOf>[0]) =>
+    Object.keys(shapesOf(definitions)).find((o) => o in tie);
+  const bare = Object.keys(tie).length === 0 || field.levels.some(({ options }) => options.tie === true);
+  const isReference = bare || used(referenceRules) !== undefined;
+  if (isReference && field.option('ref') == null && !refPathOf(field)) {
+    field.fail(
+      `\`${used(referenceRules) ?? 'tie: true'}\` is a rule for a reference. Add \`ref\` or \`refPath\`.`,
+    );
+  }
+
+  const list = used(listRules) ? new List(field, tie) : undefined;
+  const declareAll = <S, B>(definitions: readonly Definition<S, B>[], subject: S) =>
+    distinct(definitions.map((definition) => definition.declare(subject, tie))).filter(
+      (b) => b !== undefined,
+    );
+  return {
+    field,
+    list,
+    isReference,
+    onReference: isReference ? declareAll(referenceRules, field) : [],
+    onSpace: [...(list ? declareAll(listRules, list) : []), ...declareAll(valueRules, field)],
+  };
+}

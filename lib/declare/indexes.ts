@@ -1,0 +1,42 @@
+import { show } from '../data/values';
+import { discriminatorOf } from '../intercept/mongoose';
+import type { Field } from './fields';
+import type { AnyModel } from './graph';
+
+/** Declares an index on a reference, so that its holders can be found, unless one serves already. */
+export function indexReference(field: Field): void {
+  const { model, name } = field;
+  const serves = model.schema
+    .indexes()
+    .some(
+      ([keys, options]) =>
+        Object.keys(keys)[0] === name && isComplete(model, options.partialFilterExpression),
+    );
+  if (serves || field.option('index') === false) return;
+
+  // A discriminator's indexes are partial, so two of them on one path need different names.
+  const value = discriminatorOf(model)?.only.is;
+  const suffix = typeof value === 'string' ? value : show(value);
+  model.schema.index({ [name]: 1 }, value === undefined ? {} : { name: `${name}_1_${suffix}` });
+}
+
+function isComplete(model: AnyModel, partial: object | undefined): boolean {
+  return Object.keys(partial ?? {}).every((name) => name === discriminatorOf(model)?.only.field);
+}
+
+export const hasUniqueIndex = (model: AnyModel, name: string): boolean =>
+  model.schema.indexes().some(([keys, options]) => options.unique && Object.keys(keys).join() === name);
+
+/** Whether the server deletes the model's documents by itself, unseen by any rule. */
+export const expires = (model: AnyModel): boolean =>
+  Boolean(model.schema.get('capped')) ||
+  model.schema.get('expireAfterSeconds') != null ||
+  model.schema.indexes().some(([, options]) => (options.expireAfterSeconds ?? options.expires) != null);
+
+export function refuseExpiry(field: Field, model: AnyModel): void {
+  if (!expires(model)) return;
+  field.fail(
+    `${model.modelName} has a TTL index or a capped collection, and what the server deletes by itself would ` +
+      'break the tie. Delete old documents with a scheduled deleteMany instead.',
+  );
+}

@@ -1,0 +1,44 @@
+import { isDoc, show } from '../data/values';
+import { DeclarationError } from '../errors';
+import type { TiesOptions } from '../options';
+import { callback, mistakeIn, oneOfWords, shape } from './shapes';
+
+export type Settings = Readonly<Required<TiesOptions>>;
+
+export const defaultSettings: Settings = {
+  transactions: 'auto',
+  timeoutMS: 30_000,
+  onHookError(error) {
+    const reason = error instanceof Error ? error.message : show(error);
+    process.emitWarning(`An after hook failed, though its write is stored: ${reason}`, 'MongooseTiesWarning');
+  },
+};
+
+const LONGEST_TIMER = 2 ** 31 - 1;
+
+const shapes = {
+  transactions: oneOfWords('auto', 'required', 'off'),
+  timeoutMS: shape(
+    `1 to ${LONGEST_TIMER} milliseconds`,
+    (v) => typeof v === 'number' && v >= 1 && v <= LONGEST_TIMER,
+  ),
+  onHookError: callback,
+};
+
+/** The settings that the plugin's options give. Where it was applied several times, later options win. */
+export function settingsFrom(applications: readonly unknown[]): Settings {
+  const entries = applications.flatMap((options) => {
+    if (options == null) return [];
+    // Mongoose reads these two itself.
+    const { tags, deduplicate, ...own } = isDoc(options)
+      ? options
+      : fail(`${show(options)} is not an object.`);
+    const mistake = mistakeIn(own, shapes);
+    return mistake ? fail(mistake) : Object.entries(own).filter(([, value]) => value !== undefined);
+  });
+  return { ...defaultSettings, ...Object.fromEntries(entries) };
+}
+
+function fail(problem: string): never {
+  throw new DeclarationError(`Cannot apply the ties plugin: ${problem}`);
+}

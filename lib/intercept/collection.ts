@@ -1,0 +1,44 @@
+import { type Doc, isList } from '../data/values';
+import type { Space } from '../declare/graph';
+import type { Write, WriteOptions } from '../plan/write';
+import { dispatch } from '../run/dispatch';
+import { bulkWrite, insertMany } from './bulk';
+import { METHODS, toWrite } from './calls';
+import type { DriverCollection } from './mongoose';
+import { guardCollection, type Lookup } from './uncovered';
+import { tiesAreOff } from './without-ties';
+
+/** A collection that behaves as `driver` does, except that its writes keep the rules. */
+export function standInFor(driver: DriverCollection, lookUp: Lookup): DriverCollection {
+  const standIn = Object.create(driver) as DriverCollection;
+  const { collectionName } = driver;
+
+  /** `handle` returns nothing for a call that the driver would refuse, which is then left to do so. */
+  const intercept = (
+    method: string,
+    handle: (space: Space, args: unknown[]) => Promise<unknown> | undefined,
+  ) => {
+    const native = Reflect.get(driver, method) as (...args: unknown[]) => Promise<unknown>;
+    Reflect.set(standIn, method, (...args: unknown[]) => {
+      const space = tiesAreOff() ? undefined : lookUp(collectionName);
+      if (space?.fault) return Promise.reject(space.fault);
+      return (space && handle(space, args)) ?? native.apply(driver, args);
+    });
+  };
+  const optionsIn = (given: unknown) => (given ?? {}) as WriteOptions;
+
+  for (const method of METHODS) {
+    intercept(method, (space, args) => {
+      const write: Write | undefined = toWrite(space, method, args);
+      return write && !write.options.explain ? dispatch(write) : undefined;
+    });
+  }
+  intercept('insertMany', (space, [docs, options]) =>
+    isList(docs) ? insertMany(space, docs as Doc[], optionsIn(options)) : undefined,
+  );
+  intercept('bulkWrite', (space, [operations, options]) =>
+    isList(operations) ? bulkWrite(space, operations, optionsIn(options)) : undefined,
+  );
+  guardCollection(standIn, driver, lookUp);
+  return standIn;
+}

@@ -1,0 +1,87 @@
+import type { Connection } from 'mongoose';
+import { type Doc, elementsOf, isDoc } from '../data/values';
+import type { AnyModel, Space } from '../declare/graph';
+import { TiesError } from '../errors';
+import type { DriverCollection } from './mongoose';
+import { tiesAreOff } from './without-ties';
+
+/** Finds a collection that rules concern. */
+export type Lookup = (name: string, database?: string) => Space | undefined;
+
+function refuse(space: Space | undefined, way: string, instead: string): void {
+  if (!space || tiesAreOff()) return;
+  throw new TiesError(
+    'uncovered',
+    `Cannot write ${space.model.modelName} through ${way}, which would bypass its ties. ` +
+      `Use ${instead}, or wrap the call in withoutTies() and run repair() afterwards.`,
+  );
+}
+
+/** Calls `check` before each call of `method`. */
+function precede(
+  target: object,
+  method: string,
+  self: object,
+  check: (...args: never[]) => void,
+  isAsync = false,
+) {
+  const original = Reflect.get(self, method) as (...args: unknown[]) => unknown;
+  const guarded = (...args: never[]) => {
+    check(...args);
+    return original.apply(self, args);
+  };
+  Reflect.set(target, method, isAsync ? async (...args: never[]) => await guarded(...args) : guarded);
+}
+
+function checkPipeline(pipeline: unknown, lookUp: Lookup): void {
+  const last = elementsOf(pipeline).at(-1);
+  for (const stage of ['$out', '$merge']) {
+    const given = isDoc(last) ? last[stage] : undefined;
+    const into = isDoc(given) && 'into' in given ? given.into : given;
+    const { coll, db }: Doc = isDoc(into) ? into : { coll: into };
+    const space =
+      typeof coll === 'string' ? lookUp(coll, typeof db === 'string' ? db : undefined) : undefined;
+    refuse(space, stage, 'bulkWrite() with the results');
+  }
+}
+
+/** Refuses the writes of a collection that the engine cannot see into. */
+export function guardCollection(standIn: DriverCollection, driver: DriverCollection, lookUp: Lookup): void {
+  const own = () => lookUp(driver.collectionName);
+  precede(standIn, 'aggregate', driver, (pipeline: unknown) => {
+    checkPipeline(pipeline, lookUp);
+  });
+  for (const method of ['initializeOrderedBulkOp', 'initializeUnorderedBulkOp']) {
+    precede(standIn, method, driver, () => {
+      refuse(own(), `${method}()`, 'bulkWrite()');
+    });
+  }
+  const checkRename = (name: string) => {
+    refuse(own() ?? lookUp(name), 'rename()', 'insertMany() and deleteMany()');
+  };
+  precede(standIn, 'rename', driver, checkRename, true);
+}
+
+/** Refuses the writes that a connection sends without going through a model's collection. */
+export function guardConnection(connection: Connection, lookUp: Lookup): void {
+  const checkOperations = (operations: unknown) => {
+    for (const { model: given } of elementsOf(operations).filter(isDoc)) {
+      const model = (typeof given === 'string' ? connection.models[given] : given) as
+        Partial<AnyModel> | undefined;
+      const space = model?.collection && lookUp(model.collection.collectionName, model.db?.name);
+      refuse(space, 'Connection.bulkWrite()', 'Model.bulkWrite()');
+    }
+  };
+  precede(connection, 'bulkWrite', connection, checkOperations, true);
+
+  const aggregate = connection.aggregate.bind(connection);
+  connection.aggregate = ((...args: Parameters<typeof aggregate>) => {
+    const built = aggregate(...args);
+    const check = () => {
+      checkPipeline(built.pipeline(), lookUp);
+    };
+    precede(built, 'exec', built, check, true);
+    precede(built, 'cursor', built, check);
+    return built;
+  }) as Connection['aggregate'];
+}

@@ -1,0 +1,116 @@
+import type { Error as MongooseError } from 'mongoose';
+import { distinctBy, groupBy } from '../data/collections';
+import type { Location } from '../data/path';
+import { type Doc, equal, plain, show } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { AnyModel, Reference } from '../declare/graph';
+import { type Blocker, RestrictError } from '../errors';
+import type { Row } from './row';
+
+/** A rule that one document would break. */
+export interface Violation {
+  readonly kind: string;
+  readonly model: AnyModel;
+  readonly id: unknown;
+  readonly path: string;
+  readonly value: unknown;
+  readonly message: string;
+}
+
+/** Holders that still refer to targets which are being deleted. */
+export interface Block {
+  readonly kind: 'restrict';
+  readonly reference: Reference;
+  /** The keys of the targets that are held. */
+  readonly keys: readonly unknown[];
+  readonly count: number;
+  readonly ids: readonly unknown[];
+}
+
+export type Finding = Violation | Block;
+
+export const isBlock = (finding: Finding): finding is Block => 'reference' in finding;
+
+export const isAbout = (finding: Finding, { space, id }: Pick<Row, 'space' | 'id'>): boolean =>
+  !isBlock(finding) && space.models.includes(finding.model) && equal(finding.id, id);
+
+/** `problem` completes a sentence whose subject is the path, and says what to do about it. */
+export function violation(
+  kind: string,
+  { model }: Pick<Field, 'model'>,
+  doc: Doc,
+  { at, value }: { at: Location; value: unknown },
+  problem: string,
+): Violation {
+  const path = at.join('.');
+  const subject = doc._id === undefined ? model.modelName : `${model.modelName} ${show(doc._id)}`;
+  return {
+    kind,
+    model,
+    id: doc._id,
+    path,
+    value: plain(value),
+    message: `\`${path}\` of ${subject} ${problem}`,
+  };
+}
+
+const MOST_ENTRIES = 100;
+const reasons = new WeakMap<object, readonly Finding[]>();
+
+/** The error that refuses a write for these findings, or nothing if there are none. */
+export function refusal(findings: readonly Finding[]): Error | undefined {
+  const blocks = findings.filter(isBlock);
+  const [first, ...rest] = findings as readonly Violation[];
+  if (!first) return undefined;
+  const error = blocks.length > 0 ? restrictError(blocks) : validationError(first.model, [first, ...rest]);
+  reasons.set(error, findings);
+  return error;
+}
+
+/** The findings behind an error, if it is one of our refusals. */
+export const findingsOf = (error: unknown): readonly Finding[] | undefined => reasons.get(error as object);
+
+export function validatorError({
+  model,
+  kind,
+  path,
+  value,
+  message,
+}: Violation): MongooseError.ValidatorError {
+  // As a function, the message is not a template, so a value such as "{PATH}" stays text.
+  const properties = { type: kind, path, value, message: (() => message) as unknown as string };
+  return new model.base.Error.ValidatorError(properties);
+}
+
+function validationError(model: AnyModel, violations: readonly Violation[]): Error {
+  const error = new model.base.Error.ValidationError();
+  Object.assign(error, { _message: `${model.modelName} validation failed` });
+  const entries = distinctBy(violations, ({ path }) => path).slice(0, MOST_ENTRIES);
+  for (const entry of entries) error.addError(entry.path, validatorError(entry));
+  return error;
+}
+
+export function blockersOf(blocks: readonly Block[]): Blocker[] {
+  return Array.from(
+    groupBy(blocks, ({ reference }) => reference.field),
+    ([field, group]) => ({
+      model: field.model.modelName,
+      path: field.name,
+      count: group.reduce((sum, { count }) => sum + count, 0),
+      ids: group[0].ids.map(plain),
+    }),
+  );
+}
+
+function restrictError(blocks: readonly Block[]): Error {
+  const sentences = blocks.map(({ reference: { field, targetModel }, keys, count }) => {
+    const others = keys.length > 1 ? ` and ${keys.length - 1} more` : '';
+    const holders = `${count} ${field.model.modelName} ${count === 1 ? 'document refers' : 'documents refer'}`;
+    return (
+      `Cannot delete ${targetModel.modelName} ${show(keys[0])}${others}: ` +
+      `${holders} to ${others ? 'them' : 'it'} through \`${field.name}\`.`
+    );
+  });
+  const advice = 'Remove those links first, or choose another `onDelete`.';
+  return new RestrictError([...sentences, advice].join(' '), blockersOf(blocks));
+}

@@ -1,0 +1,104 @@
+import { obtain } from '../data/collections';
+import { type Doc, isDoc, isList, keyOf, storable } from '../data/values';
+import type { Space } from '../declare/graph';
+import { linksOf } from '../rules/links';
+import { mentionsOf, overlap } from './mentions';
+import { asStored } from './offline';
+import { idOf, isBatchable, type Write } from './write';
+
+/** One operation of a batch. */
+export interface Operation {
+  /** Its place in the call. */
+  readonly index: number;
+  /** Its place in the order of execution. */
+  readonly position: number;
+  readonly write: Write;
+  /** It has failed, or will not be tried. */
+  dropped: boolean;
+  /** The later operations that insert a document it refers to. */
+  readonly awaits: Operation[];
+}
+
+/** Notes the forward references of a batch, since the documents of one call may refer to each other. */
+export function linkForward(space: Space, operations: readonly Operation[]): void {
+  for (const reference of space.references.filter(({ target }) => target === space)) {
+    const coming = new Map<string, Operation>();
+    for (const operation of operations.toReversed()) {
+      const { write } = operation;
+      const mentions = write.kind === 'update' ? mentionsOf(write) : undefined;
+      const doc =
+        write.kind === 'delete' || mentions
+          ? null
+          : asStored(space, write.kind === 'insert' ? write.doc : (write.update as Doc));
+      const given = mentions
+        ?.filter(({ name }) => overlap(name, reference.path.name))
+        .map(({ operand }) => operand);
+      const keys = [
+        ...linksOf(reference, doc).map(({ key }) => key),
+        ...leaves(storable(given ?? [])).map(keyOf),
+      ];
+      for (const key of keys) {
+        const insert = coming.get(key);
+        if (insert) operation.awaits.push(insert);
+      }
+      const own = write.kind === 'insert' ? reference.key.read(doc) : undefined;
+      if (own != null) coming.set(keyOf(own), operation);
+    }
+  }
+}
+
+const leaves = (value: unknown): unknown[] =>
+  isList(value)
+    ? value.flatMap(leaves)
+    : isDoc(value)
+      ? [value, ...Object.values(value).flatMap(leaves)]
+      : [value];
+
+/**
+ * The operations from `start` that can be judged at once: at most `most` whose order cannot matter, and then
+ * as many more as it takes to reach the documents that they refer to.
+ */
+export function nextGroup(queue: readonly Operation[], start: number, most: number): Operation[] {
+  const group: Operation[] = [];
+  const ids = new Set<string>();
+  let reach = -1;
+
+  for (let next; (next = queue[start + group.length]);) {
+    const { write } = next;
+    const [first] = group;
+    const id = keyOf(idOf(write));
+    const alike = first?.write.kind === write.kind && [first.write, write].every(commutes) && !ids.has(id);
+    if (first && !(alike && group.length < most) && next.position > reach) break;
+    group.push(next);
+    ids.add(id);
+    for (const { position, dropped } of next.awaits) if (!dropped) reach = Math.max(reach, position);
+  }
+  return group;
+}
+
+const orderFree = new WeakMap<Space, boolean>();
+
+/** Whether writes like this one, to different documents, come to the same in any order. */
+function commutes(write: Write): boolean {
+  if (write.kind === 'insert') return true;
+  const { space } = write;
+  if (!isBatchable(write) || (write.kind === 'delete' && space.referrers.length > 0)) return false;
+  return obtain(orderFree, space, () => {
+    const neighbours = [space, ...space.references.map(({ target }) => target)];
+    const isRestricted = (other: Space, name: string) =>
+      other.lists.some(
+        ({ field, tie }) => field.name === name && (tie.min ?? tie.max ?? tie.onEmpty) !== undefined,
+      ) || other.choices.some(({ source }) => source.name === name);
+    const scarce = neighbours.some((other) =>
+      other.derived.some(
+        ({ kind, field, feeds }) =>
+          kind === 'inverse' && (!field.isList || feeds[0]?.writable || isRestricted(other, field.name)),
+      ),
+    );
+    return (
+      !scarce &&
+      !space.referrers.some(({ holder }) => holder === space) &&
+      !space.lists.some((l) => l.tie.onEmpty)
+    );
+  });
+}

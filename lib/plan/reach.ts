@@ -1,0 +1,34 @@
+import { rootOf } from '../data/path';
+import type { ActiveRule, Space } from '../declare/graph';
+import { type Mention, mentionsOf, overlap, reachOf, withoutPositions } from './mentions';
+import { ALL, type Fields, union } from './row';
+import type { Delete, Update } from './write';
+
+/** The rules that a change to any of `names` may concern. */
+export function rulesWatching(space: Space, names: readonly string[]): ActiveRule[] {
+  // An `_id` never changes, though an update may repeat it.
+  const changeable = names.filter((name) => name !== '_id');
+  if (changeable.length === 0) return [];
+  return space.rules.filter(
+    ({ watches }) =>
+      watches === ALL || watches.some((w) => changeable.some((name) => overlap(name, withoutPositions(w)))),
+  );
+}
+
+export const isWatched = (space: Space, mention: Mention): boolean =>
+  rulesWatching(space, reachOf(mention)).length > 0;
+
+/** The rules that a write may concern in documents that exist already. */
+export function rulesReached(write: Update | Delete): ActiveRule[] {
+  const { space } = write;
+  if (write.kind === 'delete') return space.rules.filter((rule) => rule.deletes);
+  const mentions = mentionsOf(write)?.filter(({ operator }) => operator !== '$setOnInsert');
+  if (mentions) return rulesWatching(space, mentions.flatMap(reachOf));
+  return space.rules.filter(({ watches }) => watches === ALL || watches.some((name) => name !== '_id'));
+}
+
+/** What to read of the documents that a write reaches: all it can change, and all that its rules look at. */
+export function fieldsReached(write: Update | Delete): Fields {
+  const changed = write.kind === 'delete' ? [] : (mentionsOf(write)?.map(({ path }) => rootOf(path)) ?? ALL);
+  return union(write.space.basics, changed, ...rulesReached(write).map((rule) => rule.fields));
+}

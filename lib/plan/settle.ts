@@ -1,0 +1,87 @@
+import { groupBy } from '../data/collections';
+import type { ActiveRule } from '../declare/graph';
+import type { Notice } from '../rules/rule';
+import type { Draft } from './draft';
+import { type Finding, isAbout } from './findings';
+import { ALL, type Change, type Row, union } from './row';
+
+/** Completes a draft that holds the caller's changes, and returns what stands against it. */
+export async function review(draft: Draft): Promise<Finding[]> {
+  const written = [...draft.unseen].filter((row) => row.writes.length > 0);
+  await present(draft, written.map(latest), 'admit', (rule, changes) => rule.admit?.(changes, draft));
+  for (;;) {
+    await settle(draft);
+    const findings = await judge(draft);
+    // A document that a later step would delete need not stay valid: it can go now.
+    const doomed = findings.length > 0 && draft.doomed ? draft.rows().filter(draft.doomed) : [];
+    const faulty = doomed.filter((row) => row.current && findings.some((finding) => isAbout(finding, row)));
+    if (faulty.length === 0) return findings;
+    for (const row of faulty) draft.put(row, null);
+  }
+}
+
+const latest = (row: Row): Change => ({ row, before: row.seen, after: row.current });
+
+/** Lets the rules answer each change, and each other's answers, until nothing more changes. */
+async function settle(draft: Draft): Promise<void> {
+  while (draft.unseen.size > 0) {
+    const round = [...draft.unseen].map(latest);
+    draft.unseen.clear();
+    for (const { row, after } of round) row.seen = after;
+    await present(draft, round, 'react', (rule, changes) => rule.react?.(changes, draft));
+  }
+}
+
+async function judge(draft: Draft): Promise<Finding[]> {
+  const findings: Finding[][] = [draft.objections.flatMap((objection) => objection() ?? [])];
+  const changes = outcome(draft);
+  await present(draft, changes, 'check', (rule, changed) => {
+    findings.push(changed.flatMap(({ before, after }) => (after && rule.check?.(before, after)) ?? []));
+  });
+  await present(draft, changes, 'judge', async (rule, changed) => {
+    findings.push((await rule.judge?.(changed, draft)) ?? []);
+  });
+  return findings.flat();
+}
+
+/** The hooks that a settled draft calls for. */
+export async function announce(draft: Draft): Promise<Notice[]> {
+  const notices: Notice[][] = [];
+  await present(draft, outcome(draft), 'announce', async (rule, changes) => {
+    notices.push((await rule.announce?.(changes, draft)) ?? []);
+  });
+  return notices.flat();
+}
+
+/** Each document that differs from how the write found it. */
+export function outcome(draft: Draft): Change[] {
+  const changed = draft.rows().filter((row) => row.current !== row.original);
+  return changed.map((row) => ({ row, before: row.original, after: row.current }));
+}
+
+/** Shows each rule that has `stage` the changes that concern it, with the fields that it needs. */
+async function present(
+  draft: Draft,
+  changes: readonly Change[],
+  stage: 'admit' | 'react' | 'check' | 'judge' | 'announce',
+  show: (rule: ActiveRule, changes: Change[]) => unknown,
+): Promise<void> {
+  for (const [space, all] of groupBy(changes, ({ row }) => row.space)) {
+    const woken = space.rules
+      .filter((rule) => stage in rule)
+      .map((rule) => ({ rule, changed: all.filter((change) => concerns(rule, change)) }))
+      .filter(({ changed }) => changed.length > 0);
+    const lacking = woken.filter(({ rule, changed }) => changed.some(({ row }) => !row.has(rule.fields)));
+    if (lacking.length > 0) {
+      const rows = new Set(lacking.flatMap(({ changed }) => changed.map(({ row }) => row)));
+      await draft.widen(space, [...rows], union(...lacking.map(({ rule }) => rule.fields)));
+    }
+    for (const { rule, changed } of woken) await show(rule, changed);
+  }
+}
+
+function concerns({ triggers, deletes }: ActiveRule, { before, after }: Change): boolean {
+  if (before === after) return false;
+  if (!after) return deletes === true;
+  return !before || triggers === ALL || triggers.some((field) => before[field] !== after[field]);
+}

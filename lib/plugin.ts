@@ -1,0 +1,40 @@
+import type { Connection, Schema } from 'mongoose';
+import type { AnyModel } from './declare/graph';
+import { settingsFrom } from './declare/settings';
+import { adopt, graphOf } from './intercept/registry';
+import type { TiesOptions } from './options';
+import { usesTransactions } from './run/support';
+
+/**
+ * The plugin. Apply it before the models are compiled, to Mongoose, to a connection or to a model's schema.
+ *
+ * @example
+ * mongoose.plugin(ties);
+ * const Event = mongoose.model('Event', new Schema({
+ *   host: { type: ObjectId, ref: 'User', tie: { inverse: 'hosted', onDelete: 'cascade' } },
+ * }));
+ */
+export function ties(schema: Schema, options?: TiesOptions): void {
+  settingsFrom([options]);
+  schema.on('init', (model: AnyModel) => {
+    adopt(model, options);
+  });
+}
+
+/**
+ * Checks every declaration on the connection, and waits for its collections and indexes. Optional: without it,
+ * a mistake that takes two models to see is reported by the first write that it concerns.
+ *
+ * @example
+ * await mongoose.connect(uri);
+ * await ready(mongoose.connection);
+ */
+export async function ready(connection: Connection): Promise<void> {
+  const spaces = [...graphOf(connection).values()];
+  const fault = spaces.find((space) => space.fault)?.fault;
+  if (fault) throw fault;
+  const tied = spaces.filter((space) => space.rules.length > 0);
+  await Promise.all(tied.flatMap((space) => space.models.map((model) => model.init())));
+  if (!connection.db) return;
+  for (const space of tied) await usesTransactions(space);
+}

@@ -1,0 +1,108 @@
+import { obtain } from '../data/collections';
+import { keyOf, show } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { Reference } from '../declare/graph';
+import { flag } from '../declare/shapes';
+import type { Draft } from '../plan/draft';
+import { violation } from '../plan/findings';
+import { gained, type Link, linksOf, loadTargets } from './links';
+import type { Definition } from './rule';
+
+/** For each document, by key, the keys of its parents. */
+type Parents = Map<string, string[]>;
+
+/** On a self reference: no document may become its own ancestor. */
+export const acyclic: Definition<Field, Reference> = {
+  options: { acyclic: flag },
+
+  declare(field, tie) {
+    if (!tie.acyclic) return undefined;
+
+    return (reference) => {
+      const { holder, target, path, key } = reference;
+      if (holder !== target && field.option('refPath') != null) return [];
+      if (holder !== target) field.fail('`acyclic` needs a reference to the same model.');
+      reference.targetFields.push(...path.roots);
+
+      return [
+        {
+          kind: 'acyclic',
+          space: holder,
+          watches: path.names,
+          reads: key.roots,
+          async judge(changes, draft) {
+            const links = changes.flatMap(({ before, after }) =>
+              after
+                ? gained(reference, before, after).map((link) => ({ ...link, after, own: key.read(after) }))
+                : [],
+            );
+            // A document without children closes no loop, which spares most writes the walk to the root.
+            const withChildren = new Set<string>();
+            await draft.scan(
+              holder,
+              path,
+              links.map(({ own }) => own),
+              [],
+              (row) => {
+                for (const link of linksOf(reference, row.current)) withChildren.add(link.key);
+              },
+            );
+            const suspects = links.filter(({ own }) => withChildren.has(keyOf(own)));
+            const tangled = withoutDeadEnds(await ancestry(reference, suspects, draft));
+            return suspects
+              .filter((link) => leadsTo(tangled, link.key, keyOf(link.own)))
+              .map((link) => {
+                const problem = `would make it its own ancestor, through ${show(link.value)}. Choose another.`;
+                return violation('acyclic', field, link.after, link, problem);
+              });
+          },
+        },
+      ];
+    };
+  },
+};
+
+async function ancestry(reference: Reference, start: readonly Link[], draft: Draft): Promise<Parents> {
+  const parents: Parents = new Map();
+  for (let level = start; level.length > 0;) {
+    const rows = [...(await loadTargets(reference, level, draft))];
+    for (const [key, row] of rows) {
+      // Two moves that together would close a loop then write a common document, and only one commits.
+      row.pinned = true;
+      parents.set(
+        key,
+        linksOf(reference, row.current).map((link) => link.key),
+      );
+    }
+    level = rows.flatMap(([, row]) => linksOf(reference, row.current)).filter(({ key }) => !parents.has(key));
+  }
+  return parents;
+}
+
+/** Leaves only the documents from which some loop can be reached: usually none, in linear time. */
+function withoutDeadEnds(parents: Parents): Parents {
+  const children = new Map<string, string[]>();
+  const waysUp = new Map<string, number>();
+  for (const [child, keys] of parents) {
+    const known = keys.filter((key) => parents.has(key));
+    for (const key of known) obtain(children, key, () => []).push(child);
+    waysUp.set(child, known.length);
+  }
+  const ends = [...waysUp.keys()].filter((key) => waysUp.get(key) === 0);
+  for (const end of ends) {
+    for (const child of children.get(end) ?? []) {
+      waysUp.set(child, (waysUp.get(child) ?? 0) - 1);
+      if (waysUp.get(child) === 0) ends.push(child);
+    }
+  }
+  return new Map([...parents].filter(([key]) => waysUp.get(key) !== 0));
+}
+
+function leadsTo(parents: Parents, from: string, to: string): boolean {
+  const reached = new Set([from]);
+  for (const key of reached) {
+    if (key === to) return true;
+    for (const parent of parents.get(key) ?? []) reached.add(parent);
+  }
+  return false;
+}

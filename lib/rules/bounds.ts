@@ -1,0 +1,63 @@
+import { type Location, valueAt } from '../data/path';
+import { type Doc, numberOf } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { Space } from '../declare/graph';
+import type { List } from '../declare/list';
+import { isName, shape } from '../declare/shapes';
+import { isNumeric } from '../declare/targets';
+import { violation } from '../plan/findings';
+import type { Definition, Rule } from './rule';
+
+const bound = shape(
+  'a whole number or the name of a number path',
+  (value) => isName(value) || (Number.isInteger(value) && Number(value) >= 0),
+);
+
+/** The least and the greatest length of a list. */
+export const bounds: Definition<List, Space> = {
+  options: { min: bound, max: bound },
+
+  declare(list, { min, max }) {
+    const { field } = list;
+    if (typeof min === 'number' && typeof max === 'number' && min > max) {
+      field.fail(`\`min\` (${min}) is greater than \`max\` (${max}).`);
+    }
+    const limits = (['min', 'max'] as const).flatMap((kind) => {
+      const given = kind === 'min' ? min : max;
+      const limit = typeof given === 'string' ? field.sibling(kind, given) : given;
+      if (typeof limit === 'object' && !isNumeric(limit)) {
+        field.fail(`\`${kind}\` names ${limit.label}, which is not a Number.`);
+      }
+      return limit === undefined ? [] : [{ kind, limit }];
+    });
+    return (space) => limits.map(({ kind, limit }) => bounded(space, list, kind, limit));
+  },
+};
+
+function bounded(space: Space, list: List, kind: 'min' | 'max', limit: number | Field): Rule {
+  const { field } = list;
+  // A target is created before its holders can be, so on an inverse `min` refuses only removals.
+  const onlyRemovals = kind === 'min' && space.derived.some((derived) => derived.field.name === field.name);
+  const limitIn = (doc: Doc | null, near: Location) =>
+    typeof limit === 'number' ? limit : numberOf(valueAt(doc, limit.path.locate(near)));
+  const excess = (size: number, allowed = size) =>
+    Math.max(0, kind === 'max' ? size - allowed : allowed - size);
+
+  return {
+    kind,
+    space,
+    watches: [...list.sizeNames, ...(typeof limit === 'number' ? [] : limit.path.names)],
+    check: (before, after) =>
+      list.versions(before, after).flatMap(({ at, now, was, wasAt }) => {
+        const [size, allowed] = [list.size(now), limitIn(after, at)];
+        const earlier = wasAt ? excess(list.size(was), limitIn(before, wasAt)) : 0;
+        if (excess(size, allowed) <= earlier || (onlyRemovals && size >= list.size(was))) return [];
+        const source = typeof limit === 'number' ? '' : ` (its \`${limit.name}\`)`;
+        const problem =
+          kind === 'max'
+            ? `may have at most ${allowed ?? 0}${source}, and would have ${size}. Remove some first.`
+            : `needs at least ${allowed ?? 0}${source}, and would have ${size}. Add more first.`;
+        return violation(kind, field, after, { at, value: size }, problem);
+      }),
+  };
+}

@@ -1,0 +1,96 @@
+import { listOf, obtain, surplus } from '../data/collections';
+import { valueAt } from '../data/path';
+import { equal, numberOf } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { Derived, Feed, Reference } from '../declare/graph';
+import { refuseExpiry } from '../declare/indexes';
+import { pathsWith } from '../declare/shapes';
+import { isNumeric } from '../declare/targets';
+import { type Draft, ID } from '../plan/draft';
+import type { Row } from '../plan/row';
+import { counted, declareScope, derive, eachHolder, namesOf, scopeShapes } from './feeds';
+import { type Link, loadTargets } from './links';
+import type { Definition, Rule } from './rule';
+
+/** A number on the target: how many holders link to it. */
+export const counter: Definition<Field, Reference> = {
+  options: { counter: pathsWith(scopeShapes) },
+
+  declare(field, tie) {
+    const declared = listOf(tie.counter)
+      .map((given) => (typeof given === 'string' ? { path: given } : given))
+      .map((options) => ({ name: options.path, scope: declareScope(field, options) }));
+    if (declared.length === 0) return undefined;
+    refuseExpiry(field, field.model);
+
+    return (reference) =>
+      declared.map(({ name, scope }) => {
+        const kept = field.lookUpSingle('counter', name, reference.targetModel);
+        if (!isNumeric(kept))
+          field.fail(`its counter ${kept.label} must be a Number, not ${kept.type.instance}.`);
+        const feed = { reference, ...scope, value: ID };
+        reference.targetFields.push(...kept.path.roots);
+        return counting(derive(reference.target, 'counter', kept, feed), feed);
+      });
+  },
+};
+
+function counting(derived: Derived, feed: Feed): Rule {
+  const { reference } = feed;
+  const at = derived.field.path.locate();
+  const byKey = ({ key }: Link) => key;
+
+  // A step up or down is only right from a known count, which one holder changes by one.
+  const needsRecount = ({ original, current }: Row) =>
+    derived.feeds.length > 1 ||
+    numberOf(valueAt(current, at)) === undefined ||
+    (original !== null && !equal(reference.key.read(original), reference.key.read(current)));
+
+  return {
+    kind: 'counter',
+    space: reference.holder,
+    watches: namesOf(feed),
+    deletes: true,
+    async react(changes, draft) {
+      const steps = new Map<string, { value: unknown; by: number }>();
+      for (const { before, after } of changes) {
+        const [was, now] = [counted(feed, before), counted(feed, after)];
+        const stepOf = ({ key, value }: Link) => obtain(steps, key, () => ({ value, by: 0 }));
+        for (const link of surplus(was, now, byKey)) stepOf(link).by++;
+        for (const link of surplus(now, was, byKey)) stepOf(link).by--;
+      }
+
+      const uncounted: Row[] = [];
+      for (const [key, target] of await loadTargets(reference, [...steps.values()], draft)) {
+        const by = steps.get(key)?.by ?? 0;
+        const count = (numberOf(valueAt(target.current, at)) ?? 0) + by;
+        if (needsRecount(target) || count < 0) uncounted.push(target);
+        else if (by !== 0) draft.upkeep(target, [{ at, value: derived.field.cast(count) }]);
+      }
+      await recount(derived, uncounted, draft);
+    },
+  };
+}
+
+/** Sets a counter from its holders. */
+export async function recount(derived: Derived, targets: readonly Row[], draft: Draft): Promise<void> {
+  const counts = new Map<Row, number>();
+  const visited = new Set<string>();
+  await eachHolder(derived, targets, draft, (target, holder) => {
+    // Through several references, one holder can turn up twice.
+    if (derived.feeds.length > 1) {
+      const pair = JSON.stringify([target.key, holder.space.name, holder.key]);
+      if (visited.has(pair)) return;
+      visited.add(pair);
+    }
+    counts.set(target, (counts.get(target) ?? 0) + 1);
+  });
+
+  const at = derived.field.path.locate();
+  for (const target of targets) {
+    const count = counts.get(target) ?? 0;
+    target.pinned = true;
+    if (numberOf(valueAt(target.current, at)) === count) continue;
+    draft.upkeep(target, [{ at, value: derived.field.cast(count) }]);
+  }
+}

@@ -1,0 +1,150 @@
+import { listOf, obtain, surplus } from '../data/collections';
+import { valueAt } from '../data/path';
+import { type Doc, elementsOf, keyOf, show } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { Derived, Feed, Reference } from '../declare/graph';
+import { refuseExpiry } from '../declare/indexes';
+import { flag, pathName, pathsWith } from '../declare/shapes';
+import { sameType } from '../declare/targets';
+import { TiesError } from '../errors';
+import type { InverseOptions } from '../options';
+import type { Change, Row } from '../plan/row';
+import { counted, declareScope, derive, eachHolder, namesOf, scopeShapes, valuesOf } from './feeds';
+import { isSymmetric, loadTargets } from './links';
+import { oneToOne } from './one-to-one';
+import type { Definition, Rule } from './rule';
+
+const inversesOf = (field: Field): InverseOptions[] =>
+  listOf(field.tie?.inverse).map((given) => (typeof given === 'string' ? { path: given } : given));
+
+/** A path on the target that lists its holders. */
+export const inverse: Definition<Field, Reference> = {
+  options: { inverse: pathsWith({ ...scopeShapes, value: pathName, writable: flag }) },
+
+  declare(field) {
+    const declared = inversesOf(field).map((options) => {
+      if (options.writable && options.value) field.fail('an `inverse` with a `value` cannot be `writable`.');
+      if (options.writable && field.values.depth > 1) {
+        field.fail(
+          'its `inverse` cannot be `writable`: there is no telling which inner array gets a new link.',
+        );
+      }
+      const value = field.lookUp('inverse.value', options.value ?? '_id');
+      return { options, value, scope: declareScope(field, options) };
+    });
+    if (declared.length === 0) return undefined;
+    refuseExpiry(field, field.model);
+
+    return (reference) =>
+      declared.map(({ options, value, scope }) => {
+        const kept = field.lookUpSingle('inverse', options.path, reference.targetModel);
+        const symmetric = isSymmetric(reference) && kept.name === field.name;
+        checkKept(field, kept, value, symmetric);
+        if (symmetric && (scope.where ?? options.value)) {
+          field.fail('a symmetric `inverse` takes neither `where` nor `value`.');
+        }
+        const feed = { reference, ...scope, value: value.values, writable: symmetric || options.writable };
+        const derived = derive(reference.target, 'inverse', kept, feed);
+        reference.targetFields.push(...kept.path.roots);
+        return (kept.isList ? listed : oneToOne)(derived, feed);
+      });
+  },
+};
+
+function checkKept(field: Field, kept: Field, value: Field, symmetric: boolean): void {
+  if (kept.levels.length > 2 || (kept.leaf.instance !== 'Mixed' && !sameType(kept, value))) {
+    field.fail(
+      `its inverse ${kept.label} holds values of type ${kept.leaf.instance}, but would list ${value.label}, ` +
+        `which is of type ${value.leaf.instance}. Give them the same type.`,
+    );
+  }
+  if (!symmetric && inversesOf(kept).some(({ path }) => path === field.name)) {
+    field.fail(
+      `it and ${kept.label} are each other's \`inverse\`. Declare one of them, with \`writable: true\`.`,
+    );
+  }
+}
+
+/** One value in one target's inverse. */
+interface Listing {
+  readonly value: unknown;
+  readonly key: string;
+  readonly member: unknown;
+  readonly memberKey: string;
+}
+
+/** The listings that some changes bring, and those that they take away. */
+function listingChanges(feed: Feed, changes: readonly Change[]): Record<'added' | 'removed', Listing[]> {
+  const listings = (doc: Doc | null): Listing[] =>
+    valuesOf(feed, doc).flatMap((member) => {
+      const memberKey = keyOf(member);
+      return counted(feed, doc).map(({ value, key }) => ({ value, key, member, memberKey }));
+    });
+  const pairs = changes.map(({ before, after }) => [listings(before), listings(after)] as const);
+  const identity = ({ key, memberKey }: Listing) => `${key.length}:${key}${memberKey}`;
+  return {
+    added: pairs.flatMap(([was, now]) => surplus(was, now, identity)),
+    removed: pairs.flatMap(([was, now]) => surplus(now, was, identity)),
+  };
+}
+
+function listed(derived: Derived, feed: Feed): Rule {
+  const at = derived.field.path.locate();
+  return {
+    kind: 'inverse',
+    space: feed.reference.holder,
+    watches: namesOf(feed),
+    deletes: true,
+    async react(changes, draft) {
+      const { added, removed } = listingChanges(feed, changes);
+      const targets = await loadTargets(feed.reference, [...added, ...removed], draft);
+      const byTarget = (listings: Listing[]) => {
+        const groups = new Map<Row, Map<string, unknown>>();
+        for (const { key, member, memberKey } of listings) {
+          const target = targets.get(key);
+          if (target) obtain(groups, target, () => new Map()).set(memberKey, member);
+        }
+        return groups;
+      };
+      const [coming, going] = [byTarget(added), byTarget(removed)];
+
+      // Another holder may stand behind the same value, and must not leave unnoticed at the same time.
+      if (feed.value.name !== '_id' || derived.feeds.length > 1) {
+        for (const target of targets.values()) target.pinned = true;
+        await eachHolder(derived, [...going.keys()], draft, (target, holder, source) => {
+          for (const member of valuesOf(source, holder.seen)) going.get(target)?.delete(keyOf(member));
+        });
+      }
+
+      for (const target of targets.values()) {
+        const [comes, goes] = [coming.get(target), going.get(target)];
+        const members = elementsOf(valueAt(target.current, at));
+        const stay = members.filter((member) => {
+          const key = keyOf(member);
+          comes?.delete(key);
+          return !goes?.has(key);
+        });
+        if (stay.length === members.length && !comes?.size) continue;
+        const next = [...stay, ...(comes?.values() ?? [])];
+        if (comes?.size) checkRoom(derived.field, target, next);
+        draft.upkeep(target, [{ at, value: next }]);
+      }
+    },
+  };
+}
+
+const DOCUMENT_LIMIT = 16 * 1024 * 1024;
+const LONGEST_LIKELY_ID = 1024;
+
+/** Checked here, since the server's own refusal would abort the transaction and name no path. */
+function checkRoom(field: Field, target: Row, members: unknown[]): void {
+  const stored = elementsOf(valueAt(target.stored, field.path.locate()));
+  if (target.size + (members.length - stored.length) * LONGEST_LIKELY_ID < DOCUMENT_LIMIT) return;
+  const sizeOf = (list: unknown[]) => field.model.base.mongo.BSON.calculateObjectSize({ [field.name]: list });
+  if (target.size + sizeOf(members) - sizeOf(stored) + field.name.length + 8 <= DOCUMENT_LIMIT) return;
+  throw new TiesError(
+    'limit',
+    `${field.label} of ${show(target.id)} cannot list ${members.length} holders: the document would pass ` +
+      "MongoDB's limit of 16 MB. Declare a `counter` in place of this `inverse`, and query the holders.",
+  );
+}

@@ -1,0 +1,122 @@
+import { REMOVE } from '../data/patch';
+import { equal, keyOf, plain, storable } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { Reference } from '../declare/graph';
+import { action } from '../declare/shapes';
+import type { Reassigner, TieOptions } from '../options';
+import type { Draft } from '../plan/draft';
+import type { Block } from '../plan/findings';
+import { type Change, type Row, union } from '../plan/row';
+import { isSymmetric, type KeyChange, keyChanges, linksOf } from './links';
+import type { Definition } from './rule';
+import { checkAction, vacate } from './vacate';
+
+type Action = NonNullable<TieOptions['onDelete']>;
+
+const IDS_SHOWN = 5;
+
+/** What becomes of a link when its target goes. */
+export const onDelete: Definition<Field, Reference> = {
+  options: { onDelete: action('restrict', 'cascade', 'pull', 'nullify') },
+
+  declare(field, { onDelete: given }) {
+    checkAction(field, 'onDelete', given);
+    if (typeof given === 'object' && typeof given.reassign !== 'function') field.castDeclared(given.reassign);
+
+    return (reference) => {
+      const action = actionOf(reference);
+      const lost = (changes: readonly Change[]) =>
+        keyChanges(reference, changes).filter(({ to }) => to == null);
+      return [
+        {
+          kind: 'onDelete',
+          space: reference.target,
+          watches: reference.key.names,
+          deletes: true,
+          async react(changes, draft) {
+            const released = lost(changes).filter(
+              ({ row }) => action !== 'restrict' || heirOf(row) || draft.doomed,
+            );
+            await release(reference, action, released, draft);
+          },
+          // Judged last, so that holders which the same delete removes do not block it.
+          async judge(changes, draft) {
+            const keys = action === 'restrict' ? lost(changes).map(({ from }) => from) : [];
+            return blocks(reference, keys, draft);
+          },
+        },
+      ];
+    };
+  },
+};
+
+export function actionOf(reference: Reference): Action {
+  const { field } = reference;
+  return field.tie?.onDelete ?? (isSymmetric(reference) ? (field.isList ? 'pull' : 'nullify') : 'restrict');
+}
+
+/** Lets go of every link to the targets that are `lost`. */
+export async function release(
+  reference: Reference,
+  action: Action,
+  lost: readonly KeyChange[],
+  draft: Draft,
+): Promise<void> {
+  const { field, holder, path, key } = reference;
+  const heirs = new Map(lost.map(({ row, from }) => [keyOf(from), heirOf(row)]));
+  const replacements = new Map<string, unknown>();
+
+  const replacementFor = async (from: unknown, { reader }: Draft) => {
+    const heir = heirs.get(keyOf(from));
+    if (heir) return key.read(heir) ?? null;
+    if (typeof action !== 'object') return action === 'pull' ? REMOVE : null;
+    const { reassign } = action;
+    const ask = () => (reassign as Reassigner)({ targetId: plain(from), session: reader.session });
+    return (
+      field.cast(typeof reassign === 'function' ? await reader.callOut(ask) : storable(reassign)) ?? null
+    );
+  };
+
+  const act = async (rows: readonly Row[], draft: Draft) => {
+    const stuck: unknown[] = [];
+    for (const row of rows) {
+      const links = linksOf(reference, row.current).filter((link) => heirs.has(link.key));
+      if (!row.current || links.length === 0) continue;
+      if ((action === 'cascade' || action === 'restrict') && !links.every((link) => heirs.get(link.key))) {
+        // A holder that a later step would delete goes now, and so blocks nothing.
+        if (action === 'cascade' || draft.doomed?.(row)) draft.put(row, null);
+        continue;
+      }
+      for (const link of links) {
+        if (replacements.has(link.key)) continue;
+        replacements.set(link.key, await replacementFor(link.value, draft));
+        // The placeholder itself is being deleted, and its links have nowhere to go.
+        if (equal(replacements.get(link.key), link.value)) stuck.push(link.value);
+      }
+      const edits = links.map(({ at, key }) => ({ at, value: replacements.get(key) }));
+      draft[isSymmetric(reference) ? 'upkeep' : 'edit'](row, vacate(holder, field, row.current, edits));
+    }
+    for (const block of await blocks(reference, stuck, draft)) draft.refuse(block);
+  };
+
+  const values = lost.map(({ from }) => from);
+  const causes = lost.map(({ row: { space, id } }) => ({ space, id }));
+  const fields = action === 'cascade' ? holder.rules.filter((rule) => rule.deletes).map((r) => r.fields) : [];
+  await draft.sweep({ space: holder, path, values, fields: union(...fields), ifLarge: 'ahead', causes, act });
+}
+
+/** The holders that still refer to any of `keys`. */
+export async function blocks(reference: Reference, keys: readonly unknown[], draft: Draft): Promise<Block[]> {
+  const sought = new Set(keys.map(keyOf));
+  const held = new Map<string, unknown>();
+  const ids: unknown[] = [];
+  let count = 0;
+  await draft.scan(reference.holder, reference.path, keys, [], (row) => {
+    const links = linksOf(reference, row.current).filter(({ key }) => sought.has(key));
+    for (const { key, value } of links) held.set(key, value);
+    if (links.length > 0 && ++count <= IDS_SHOWN) ids.push(row.id);
+  });
+  return count === 0 ? [] : [{ kind: 'restrict', reference, keys: [...held.values()], count, ids }];
+}
+
+const heirOf = ({ writes }: Row) => writes.find((write) => write.kind === 'delete')?.heir;

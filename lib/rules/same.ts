@@ -1,0 +1,84 @@
+import { type Doc, equal, keyOf, show } from '../data/values';
+import type { Field } from '../declare/fields';
+import type { Reference } from '../declare/graph';
+import { pathName } from '../declare/shapes';
+import { sameType } from '../declare/targets';
+import { type Violation, violation } from '../plan/findings';
+import { gained, linksOf, loadTargets } from './links';
+import type { Definition, Rule } from './rule';
+
+/** A path whose value holder and target must share, whichever of the two is written. */
+export const same: Definition<Field, Reference> = {
+  options: { same: pathName },
+
+  declare(field, { same: name }) {
+    if (name === undefined) return undefined;
+    const own = field.lookUpSingle('same', name);
+
+    return (reference) => {
+      const theirs = field.lookUpSingle('same', name, reference.targetModel);
+      if (!sameType(own, theirs))
+        field.fail(`\`same\` needs ${own.label} and ${theirs.label} to be of one type.`);
+      reference.targetFields.push(...theirs.path.roots);
+      return [holderSide(reference, own, theirs), targetSide(reference, own, theirs)];
+    };
+  },
+};
+
+const differs = ({ path }: Field, before: Doc | null, after: Doc | null) =>
+  !equal(path.read(before), path.read(after));
+
+function holderSide(reference: Reference, own: Field, theirs: Field): Rule {
+  return {
+    kind: 'same',
+    space: reference.holder,
+    watches: [...reference.path.names, ...own.path.names],
+    async judge(changes, draft) {
+      const links = changes.flatMap(({ before, after }) => {
+        const unjudged = gained(reference, differs(own, before, after) ? null : before, after);
+        return after ? unjudged.map((link) => ({ ...link, after })) : [];
+      });
+      const targets = await loadTargets(reference, links, draft);
+      return links.flatMap((link) => {
+        const target = targets.get(link.key);
+        if (!target) return [];
+        target.pinned = true;
+        const [mine, other] = [own.path.read(link.after), theirs.path.read(target.current)];
+        const problem =
+          `refers to ${theirs.model.modelName} ${show(link.value)}, whose \`${own.name}\` is ${show(other)} ` +
+          `and not ${show(mine)}. Refer to one with the same \`${own.name}\`.`;
+        return equal(mine, other) ? [] : violation('same', reference.field, link.after, link, problem);
+      });
+    },
+  };
+}
+
+function targetSide(reference: Reference, own: Field, theirs: Field): Rule {
+  const { holder, path, key } = reference;
+  return {
+    kind: 'same',
+    space: reference.target,
+    watches: theirs.path.names,
+    reads: key.roots,
+    async judge(changes, draft) {
+      const moved = changes.filter(({ before, after }) => before && differs(theirs, before, after));
+      const targets = new Map(moved.map(({ after }) => [keyOf(key.read(after)), after]));
+      const found = new Map<string, Violation>();
+      const keys = moved.map(({ after }) => key.read(after));
+      await draft.scan(holder, path, keys, own.path.roots, (row) => {
+        for (const link of linksOf(reference, row.current)) {
+          const target = targets.get(link.key);
+          if (!target || found.has(link.key)) continue;
+          const site = { at: theirs.path.locate(), value: theirs.path.read(target) };
+          const theirValue = own.path.read(row.current);
+          if (equal(site.value, theirValue)) continue;
+          const problem =
+            `cannot be ${show(site.value)} while ${own.model.modelName} ${show(row.id)} refers to it through ` +
+            `\`${path.name}\` and has ${show(theirValue)}. Remove that link first.`;
+          found.set(link.key, violation('same', theirs, target, site, problem));
+        }
+      });
+      return [...found.values()];
+    },
+  };
+}

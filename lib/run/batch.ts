@@ -1,0 +1,100 @@
+import { TiesError } from '../errors';
+import { Budget, Overflow } from '../plan/budget';
+import { findingsOf, isAbout } from '../plan/findings';
+import { nextGroup, type Operation } from '../plan/groups';
+import { idOf } from '../plan/write';
+import { callAfterHooks } from './after-hooks';
+import { inUnit } from './attempts';
+import { isMongoError, isRejection } from './failures';
+import { limits } from './limits';
+import { perform } from './perform';
+import { type Scope, transactionOf } from './scope';
+import { culpritOf } from './stage';
+import { inSteps, interruption } from './steps';
+
+/** Where a batch reports what became of its operations. */
+export interface Report {
+  /** Whether any operation has been stored. */
+  readonly started: boolean;
+  stored(operation: Operation, result: unknown): void;
+  failed(operation: Operation, error: unknown): void;
+}
+
+/**
+ * Runs the operations of a batch, as many at once as pass together. When a group fails, smaller ones are tried
+ * until the operation at fault stands alone. Returns false if the batch must stop there.
+ */
+export async function runBatch(
+  scope: Scope,
+  operations: readonly Operation[],
+  report: Report,
+): Promise<boolean> {
+  const ordered = scope.options.ordered !== false;
+  const queue = [...operations];
+  let failure: { operation: Operation; error: unknown } | undefined;
+
+  for (let start = 0, most = limits.documents; start < queue.length;) {
+    const group = nextGroup(queue, start, most);
+    const isLeast = most === 1 || group.length === 1;
+    try {
+      const results = await runGroup(scope, group, isLeast);
+      group.forEach((operation, i) => {
+        report.stored(operation, results[i]);
+      });
+      start += group.length;
+      most = Math.min(most * 2, limits.documents);
+    } catch (error) {
+      if (!(error instanceof Overflow) && !isOwnFault(error)) {
+        if (!report.started || transactionOf(scope)) throw error;
+        throw interruption(scope, 'some of its operations are stored', error);
+      }
+      const operation = atFault(group, error);
+      if (!operation) throw error;
+      // The server has aborted the caller's transaction, so nothing more can be tried.
+      if (transactionOf(scope) && isMongoError(error)) {
+        report.failed(operation, error);
+        return false;
+      }
+      if (!isLeast) {
+        most = Math.ceil(Math.min(most, group.length) / 2);
+        continue;
+      }
+      const position = queue.indexOf(operation, start);
+      for (const dropped of queue.splice(position, ordered ? Infinity : 1)) dropped.dropped = true;
+      // What an ordered batch drops may be what an earlier operation refers to, which then fails first.
+      if (ordered) failure = { operation, error };
+      else report.failed(operation, error);
+      most = 1;
+    }
+    await callAfterHooks(scope.committed);
+  }
+  if (failure) report.failed(failure.operation, failure.error);
+  return !failure;
+}
+
+async function runGroup(scope: Scope, group: readonly Operation[], isLeast: boolean): Promise<unknown[]> {
+  const writes = group.map(({ write }) => write);
+  const [only] = writes;
+  try {
+    return await inUnit(scope, (unit) => perform(unit, writes));
+  } catch (error) {
+    if (!(error instanceof Overflow) || !isLeast) throw error;
+    if (only && writes.length === 1) return [await inSteps(scope, only)];
+    // Documents that refer to each other cannot be stored apart.
+    return inUnit(scope, (unit) => perform(unit, writes, Budget.unlimited()));
+  }
+}
+
+/** Whether an error is about one operation, like a duplicate key, and not about the whole call. */
+function isOwnFault(error: unknown): boolean {
+  if (error instanceof TiesError) return error.code === 'restrict' || error.code === 'limit';
+  return !isMongoError(error) || isRejection(error);
+}
+
+function atFault(group: readonly Operation[], error: unknown): Operation | undefined {
+  const findings = findingsOf(error) ?? [];
+  const isCulprit = ({ write }: Operation) =>
+    write === culpritOf(error) ||
+    findings.some((finding) => isAbout(finding, { space: write.space, id: idOf(write) }));
+  return group.find(isCulprit) ?? group[0];
+}

@@ -1,0 +1,28 @@
+import { isMany, type Write } from '../plan/write';
+import { idsInBatches } from './ids';
+import { confined } from './select';
+import { selection } from './send';
+
+/** A write, divided into writes that each reach few enough documents for one step. */
+export async function* portionsOf(write: Write): AsyncGenerator<{ part: Write; ids: readonly unknown[] }> {
+  let found = false;
+  if (write.kind !== 'insert') {
+    const options = { ...write.options, ...(write.options.upsert && { upsert: false }) };
+    // Left to itself, a write of one document takes the first it meets, which sorting would make slow.
+    const order = isMany(write) ? {} : { sort: undefined };
+    for await (const ids of idsInBatches(options, write.space, write.filter, {
+      ...order,
+      ...selection(write),
+    })) {
+      found = true;
+      yield {
+        part: confined(
+          { ...write, options },
+          ids.map((id) => ({ id })),
+        ),
+        ids,
+      };
+    }
+  }
+  if (!found) yield { part: write, ids: [] };
+}

@@ -1,0 +1,66 @@
+import type { mongo } from 'mongoose';
+import type { Doc } from '../data/values';
+import { type Delete, isReplacement, type Update, type Write, type WriteOptions } from '../plan/write';
+import { collectionOf } from './unit';
+
+/** Sends a write by the driver method that the caller used. */
+export function send(write: Write, options: WriteOptions): Promise<unknown> {
+  const collection = collectionOf(write.space);
+  if (write.kind === 'insert') return collection.insertOne(write.doc, options);
+  // The methods of each kind take the same arguments, which their overloads hide from the compiler.
+  if (write.kind === 'delete') return collection[write.method as 'deleteOne'](write.filter, options);
+  return collection[write.method as 'updateOne'](write.filter, write.update, options);
+}
+
+/** A plain update by `_id`, as an operation of `bulkWrite`. */
+export function asOperation(write: Update): mongo.AnyBulkWriteOperation<Doc> {
+  const { filter, update, options } = write;
+  if (isReplacement(write)) return { replaceOne: { filter, replacement: update as Doc } };
+  return { updateOne: { filter, update, arrayFilters: options.arrayFilters } };
+}
+
+export const updateResult = (matchedCount: number, modifiedCount: number): mongo.UpdateResult => ({
+  acknowledged: true,
+  modifiedCount,
+  upsertedId: null,
+  upsertedCount: 0,
+  matchedCount,
+});
+
+export const deleteResult = (deletedCount: number): mongo.DeleteResult => ({
+  acknowledged: true,
+  deletedCount,
+});
+
+type AnyResult = Partial<mongo.UpdateResult & mongo.DeleteResult & mongo.ModifyResult<Doc>>;
+
+/** What a write did, whichever shape its result has. `findOneAnd…` is always sent asking for its metadata. */
+export function effectOf(result: unknown): { reached: number; upsertedId: unknown } {
+  const {
+    matchedCount,
+    deletedCount,
+    upsertedId,
+    upsertedCount,
+    lastErrorObject: meta,
+  } = result as AnyResult;
+  if (!meta)
+    return { reached: matchedCount ?? deletedCount ?? 0, upsertedId: upsertedCount ? upsertedId : undefined };
+  return { reached: 'upserted' in meta ? 0 : Number(meta.n), upsertedId: meta.upserted };
+}
+
+/** The options that decide which documents a write reaches. */
+export function selection({ method, options }: Update | Delete) {
+  const { collation, hint, maxTimeMS, ignoreUndefined } = options;
+  const single = !method.endsWith('Many');
+  const sort = single && method !== 'deleteOne' ? options.sort : undefined;
+  const all = {
+    collation,
+    hint,
+    maxTimeMS,
+    ignoreUndefined,
+    sort,
+    let: options.let,
+    limit: single ? 1 : undefined,
+  };
+  return Object.fromEntries(Object.entries(all).filter(([, value]) => value != null)) as Partial<typeof all>;
+}
