@@ -1,7 +1,7 @@
 import type { Schema, SchemaType } from 'mongoose';
 import { obtain } from '../data/collections';
 import { EACH, type Only, Path, PRESENT } from '../data/path';
-import { type Doc, isDoc, show, storable } from '../data/values';
+import { isDoc, show, storable } from '../data/values';
 import { DeclarationError } from '../errors';
 import { discriminatorOf, embeddedDiscriminatorsOf, nestedPathsOf } from '../intercept/mongoose';
 import type { TieOptions } from '../options';
@@ -60,7 +60,7 @@ export class Field {
 
   /** A Mongoose option, from the array or its element. */
   option(name: string): unknown {
-    return this.levels.map((level) => level.options[name]).findLast((value) => value !== undefined);
+    return this.levels.map((level) => optionOf(level, name)).findLast((value) => value !== undefined);
   }
 
   /** One value for this path, as it would be stored. */
@@ -124,7 +124,7 @@ export class Field {
   }
 
   private readTie(): TieOptions | undefined {
-    const given = this.levels.map((level) => level.options.tie).filter((t) => t != null && t !== false);
+    const given = this.levels.map((level) => optionOf(level, 'tie')).filter((t) => t != null && t !== false);
     const odd = given.find((tie) => tie !== true && !isDoc(tie));
     if (odd !== undefined) this.fail(`\`tie\` takes true or an object of rules, not ${show(odd)}.`);
     if (given.length === 0) return undefined;
@@ -132,6 +132,8 @@ export class Field {
     return Object.fromEntries(rules.filter(([, value]) => value !== undefined));
   }
 }
+
+export const optionOf = (type: SchemaType, name: string): unknown => type.options[name];
 
 const cache = new WeakMap<AnyModel, Field[]>();
 

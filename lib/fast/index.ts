@@ -1,7 +1,44 @@
+// Optimisations only. The general route is right for every write, and whatever fails here falls back on it.
 import type { Write } from '../plan/write';
-import type { Terms } from '../run/attempts';
-import type { Scope } from '../run/scope';
+import { inUnit, type Terms } from '../run/attempts';
+import { isRejection } from '../run/failures';
+import { inTurn } from '../run/gate';
+import { type Scope, transactionOf, turnstileOf } from '../run/scope';
+import { effectOf, send } from '../run/send';
+import { usesTransactions } from '../run/support';
+import { guard, type GuardedPush } from './guard';
+import { canJoin } from './joined';
+import { laneOf } from './lane';
+import { Miss, sendPushes } from './pushes';
+import { fastRoutes } from './switch';
 
-export function fastRoute(_scope: Scope, _write: Write, generalRoute: (terms?: Terms) => Promise<unknown>) {
-  return generalRoute();
+type Route = (terms?: Terms) => Promise<unknown>;
+
+/** Runs a write guarded by its filter, or joined with others, where it can. Otherwise by `generalRoute`. */
+export async function fastRoute(scope: Scope, write: Write, generalRoute: Route): Promise<unknown> {
+  if (!fastRoutes.enabled) return generalRoute();
+  const ownTransaction = !transactionOf(scope) && (await usesTransactions(write.space));
+  let push = guard(write);
+
+  if (push?.targets.length === 0) {
+    const { write: guarded } = push;
+    const result = await inTurn(turnstileOf(scope), false, () => send(guarded, guarded.options));
+    if (effectOf(result).reached > 0) return result;
+    push = undefined;
+  }
+  if (!ownTransaction) return generalRoute();
+
+  const alone: Route = push ? guardedFirst(scope, push, generalRoute) : generalRoute;
+  return canJoin(write) ? laneOf(write.space).submit(write, push, alone) : alone();
 }
+
+const guardedFirst =
+  (scope: Scope, push: GuardedPush, generalRoute: Route): Route =>
+  async (terms) => {
+    try {
+      return (await inUnit(scope, (unit) => sendPushes(unit, [push]), terms))[0];
+    } catch (error) {
+      if (error instanceof Miss || isRejection(error)) return generalRoute(terms);
+      throw error;
+    }
+  };

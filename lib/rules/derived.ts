@@ -7,6 +7,7 @@ import { violation } from '../plan/findings';
 import { isWithin, mentionsOf } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
 import { recount } from './counter';
+import { isSymmetric } from './links';
 import type { Rule } from './rule';
 import { carryToHolders } from './writable';
 
@@ -33,6 +34,9 @@ async function admitTotals(derived: Derived, changes: readonly Change[], draft: 
   const at = field.path.locate();
   const edited: Change[] = [];
   const uncounted: Row[] = [];
+  // A spouse is cleared like any other reference, and a lone path has no default that could wipe it.
+  if (!field.isList && feeds[0]?.reference.field.name === field.name && isSymmetric(feeds[0].reference))
+    return;
 
   for (const change of changes) {
     const { row, before, after } = change;

@@ -1,0 +1,72 @@
+import { obtain } from '../data/collections';
+import { keyOf } from '../data/values';
+import type { Space } from '../declare/graph';
+import { Budget } from '../plan/budget';
+import { idOf, isBatchable, isMany, type Write } from '../plan/write';
+import { limits } from '../run/limits';
+import { perform } from '../run/perform';
+import { scopeOf } from '../run/scope';
+import { transact } from '../run/transaction';
+import type { GuardedPush } from './guard';
+import { Miss, sendPushes } from './pushes';
+
+/** One call of the app's, among those that share a transaction. */
+export interface Member {
+  readonly write: Write;
+  readonly push: GuardedPush | undefined;
+  /** The key of the one document that it writes. */
+  readonly document: string;
+}
+
+/** The kinds of write that have been seen to call the app's functions, which expect their caller's context. */
+const withHooks = new WeakMap<Space, Set<Write['kind']>>();
+
+export const canJoin = (write: Write): boolean =>
+  !write.options.session &&
+  !isMany(write) &&
+  idOf(write) !== undefined &&
+  !withHooks.get(write.space)?.has(write.kind);
+
+/** Writes are joined only with others whose options are the same. */
+export function optionsKey({ options }: Write): string {
+  const { arrayFilters, projection, returnDocument, includeResultMetadata, upsert, ...shared } = options;
+  return keyOf(Object.entries(shared).filter(([, value]) => value !== undefined));
+}
+
+/** One attempt at all of `members` in one transaction. If any of them fails, nothing is stored. */
+export function commitTogether(first: Member, members: readonly Member[]): Promise<Map<Member, unknown>> {
+  return transact(scopeOf(first.write), async (unit) => {
+    const results = new Map<Member, unknown>();
+    const budget = new Budget(limits);
+    for (const group of inGroups(members)) {
+      const { space, kind } = group[0].write;
+      const leave = (unit.callOut = () => {
+        obtain(withHooks, space, () => new Set()).add(kind);
+        throw new Miss();
+      });
+      const pushes = group.flatMap(({ push }) => push ?? []);
+      const writes = group.map(({ write }) => write);
+      const outcomes = await (pushes.length > 0 ? sendPushes(unit, pushes) : perform(unit, writes, budget));
+      if (unit.notices.length > 0) leave();
+      group.forEach((member, i) => results.set(member, outcomes[i]));
+    }
+    return results;
+  });
+}
+
+/** As few groups as can each be sent at once, with the writes to one document kept in their order. */
+function inGroups(members: readonly Member[]): [Member, ...Member[]][] {
+  const groups: [Member, ...Member[]][] = [];
+  const latest = new Map<string, number>();
+  const typeOf = (member: Member) =>
+    member.push ? 'push' : isBatchable(member.write) ? member.write.kind : member;
+  for (const member of members) {
+    // Pushes carry their own guards, so several to one document can go in one command.
+    const earliest = (latest.get(member.document) ?? -1) + (member.push ? 0 : 1);
+    const index = groups.findIndex(([other], i) => i >= earliest && typeOf(other) === typeOf(member));
+    if (index < 0) groups.push([member]);
+    else groups[index]?.push(member);
+    latest.set(member.document, index < 0 ? groups.length - 1 : index);
+  }
+  return groups;
+}

@@ -1,0 +1,124 @@
+import { setTimeout as sleep } from 'node:timers/promises';
+import { groupBy, halves, obtain } from '../data/collections';
+import { keyOf, storable } from '../data/values';
+import type { Space } from '../declare/graph';
+import { TiesError } from '../errors';
+import { idOf, type Write } from '../plan/write';
+import { isRetryable, pauseBefore, type Terms } from '../run/attempts';
+import { isUndecided } from '../run/failures';
+import type { GuardedPush } from './guard';
+import { commitTogether, type Member, optionsKey } from './joined';
+
+const MOST_CALLS = 128;
+/** How long a slow batch may keep the next one waiting. */
+const MOST_DELAY_MS = 50;
+/** How long a batch retries as a whole, before it looks for the call that conflicts. */
+const PATIENCE_MS = 100;
+
+type Outcome = { result: unknown } | { error: unknown } | { alone: () => void };
+
+interface Call extends Member {
+  readonly options: string;
+  readonly since: number;
+  readonly answer: (outcome: Outcome) => void;
+}
+
+const lanes = new WeakMap<Space, Lane>();
+
+export const laneOf = (space: Space): Lane => obtain(lanes, space, () => new Lane());
+
+/** Joins the calls that reach one collection while a commit is in flight into the next transaction. */
+class Lane {
+  private queue: Call[] = [];
+  /** For each document, how many of its calls are under way. Its later calls wait for those. */
+  private readonly busy = new Map<string, number>();
+  private held = false;
+
+  /** Resolves after the commit. A call that cannot go with others runs `alone`, in its caller's async context. */
+  async submit(write: Write, push: GuardedPush | undefined, alone: (terms: Terms) => Promise<unknown>) {
+    const document = keyOf(storable(idOf(write)));
+    const since = performance.now();
+    const outcome = await new Promise<Outcome>((answer) => {
+      this.queue.push({ write, push, document, since, answer, options: optionsKey(write) });
+      if (!this.busy.has(document)) this.advance();
+    });
+    if ('result' in outcome) return outcome.result;
+    if ('error' in outcome) throw outcome.error;
+    return alone({ since }).finally(outcome.alone);
+  }
+
+  private advance(): void {
+    const batch = this.held ? [] : this.take();
+    if (batch.length === 0) return;
+    this.held = true;
+    let released = false;
+    const release = () => {
+      clearTimeout(timer);
+      if (released) return;
+      released = true;
+      this.held = false;
+      this.advance();
+    };
+    const timer = setTimeout(release, MOST_DELAY_MS);
+    void this.run(batch).finally(release);
+  }
+
+  private take(): Call[] {
+    const batch: Call[] = [];
+    const passed = new Set<string>();
+    this.queue = this.queue.filter((call) => {
+      if (batch.length === MOST_CALLS) return true;
+      const { document, options } = call;
+      const waits = this.busy.has(document) || passed.has(document) || options !== (batch[0] ?? call).options;
+      if (waits) passed.add(document);
+      else batch.push(call);
+      return waits;
+    });
+    for (const { document } of batch) this.busy.set(document, (this.busy.get(document) ?? 0) + 1);
+    return batch;
+  }
+
+  /** Joined calls share a fate, so a batch that fails is halved until each call meets only its own. */
+  private async run(calls: readonly Call[]): Promise<void> {
+    const [first] = calls;
+    if (!first) return;
+    if (calls.length === 1) {
+      await new Promise<void>((alone) => {
+        first.answer({ alone });
+      });
+      this.finish(calls);
+      return;
+    }
+
+    const documents = [...groupBy(calls, ({ document }) => document).values()];
+    // Calls on one document would wait for each other anyway.
+    const patience = documents.length > 1 ? PATIENCE_MS : first.write.space.settings.timeoutMS;
+    for (let attempt = 0; ; attempt++) {
+      try {
+        const results = await commitTogether(first, calls);
+        for (const call of calls) call.answer({ result: results.get(call) });
+        this.finish(calls);
+        return;
+      } catch (error) {
+        if (isUndecided(error) || (error instanceof TiesError && error.code === 'timeout')) {
+          for (const call of calls) call.answer({ error });
+          this.finish(calls);
+          return;
+        }
+        if (!isRetryable(error) || (attempt > 0 && performance.now() - first.since > patience)) break;
+        await sleep(pauseBefore(attempt));
+      }
+    }
+    if (documents.length > 1) await Promise.all(halves(documents).map((half) => this.run(half.flat())));
+    else for (const half of halves(calls)) await this.run(half);
+  }
+
+  private finish(calls: readonly Call[]): void {
+    for (const { document } of calls) {
+      const left = (this.busy.get(document) ?? 1) - 1;
+      if (left > 0) this.busy.set(document, left);
+      else this.busy.delete(document);
+    }
+    this.advance();
+  }
+}

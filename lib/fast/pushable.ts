@@ -1,0 +1,73 @@
+import { obtain } from '../data/collections';
+import type { Path } from '../data/path';
+import type { Choice, Derived, Feed, Reference, Space } from '../declare/graph';
+import type { List } from '../declare/list';
+import { isWithin, overlap } from '../plan/mentions';
+import { rulesWatching } from '../plan/reach';
+import { namesOf } from '../rules/feeds';
+
+/** All that a push to one array has to respect. */
+export interface Pushable {
+  readonly list: List | undefined;
+  readonly references: readonly { reference: Reference; kept: readonly (readonly [Derived, Feed])[] }[];
+  /** The `oneOf` paths inside the new entries. */
+  readonly choices: readonly Choice[];
+}
+
+/** The rules that a filter can stand in for, or that a push cannot break. Any other means the general route. */
+const KNOWN = ['unique', 'min', 'max', 'onEmpty', 'oneOf', 'exists', 'inverse', 'counter'];
+
+const known = new WeakMap<Space, Map<string, Pushable | null>>();
+
+/** Null if a push to the array at `name` cannot be judged without reading. */
+export function pushable(space: Space, name: string): Pushable | null {
+  const byName = obtain(known, space, () => new Map());
+  return obtain(byName, name, () => examine(space, name));
+}
+
+function examine(space: Space, name: string): Pushable | null {
+  const rules = rulesWatching(space, [name]);
+  const inEntries = (path: Path) => isPlain(path) && path.depth === 1 && path.element().name === name;
+
+  const lists = space.lists.filter(({ path }) => overlap(path.name, name));
+  const choices = space.choices.filter(({ field }) => overlap(field.name, name));
+  const fed = space.choices.filter(({ source }) => overlap(source.name, name));
+  const references = space.references
+    .filter(({ path }) => overlap(path.name, name))
+    .map((reference) => ({ reference, kept: keptFrom(reference) }));
+  const outsiders = space.references.filter(({ path }) => !overlap(path.name, name)).flatMap(keptFrom);
+
+  const fits =
+    rules.every(({ kind }) => KNOWN.includes(kind)) &&
+    rules.filter(({ kind }) => kind === 'exists').length === references.length &&
+    lists.every(
+      ({ path, tie }) => path.name === name && path.depth === 0 && isPlain(path) && !tie.ignoreCase,
+    ) &&
+    choices.every(
+      ({ field, source }) => inEntries(field.values) && isPlain(source.values) && source.values.depth === 1,
+    ) &&
+    fed.every(({ field }) => field.tie?.onRemove !== 'first' && !isWithin(field.name, name)) &&
+    outsiders.every(([, feed]) => !namesOf(feed).some((other) => overlap(other, name))) &&
+    references.every(
+      ({ reference: { path, key }, kept }) =>
+        inEntries(path) && key.names.join() === '_id' && kept.every(isBlind),
+    );
+  return fits ? { list: lists[0], references, choices } : null;
+}
+
+/** Free of discriminator and `refPath` conditions. */
+export const isPlain = (path: Path): boolean => path.names.length === 1;
+
+export const keptFrom = (reference: Reference): (readonly [Derived, Feed])[] =>
+  reference.target.derived
+    .filter(({ kind }) => kind !== 'copy')
+    .flatMap((derived) =>
+      derived.feeds.filter((f) => f.reference === reference).map((f) => [derived, f] as const),
+    );
+
+/** Whether a derived path can follow a new link without being read, and without consequences of its own. */
+function isBlind([{ kind, field, feeds }, { reference, where, value }]: readonly [Derived, Feed]): boolean {
+  const quiet = rulesWatching(reference.target, [field.name]).every((rule) => rule.kind === 'derived');
+  const simple = feeds.length === 1 && !where && value.name === '_id' && isPlain(field.path);
+  return quiet && simple && (kind === 'counter' || field.isList);
+}
