@@ -1,0 +1,105 @@
+import { once } from 'node:events';
+import { type AddressInfo, connect, createServer, type Socket } from 'node:net';
+import { mongo } from 'mongoose';
+import type { Command } from '../../support';
+import { defer } from '../../support/cleanup';
+
+/** What the network does to a command. After 'lose reply' the server has run it, but the client cannot know. */
+export type Fate = 'deliver' | 'lose request' | 'lose reply';
+
+type Interceptor = (command: Command, index: number) => Fate | void | Promise<Fate | void>;
+
+export interface Relay {
+  uri: string;
+  /**
+   * Awaits `interceptor` before each command that is sent while `action` runs.
+   * Gives the result of `action`, and those commands.
+   */
+  during: <T>(action: () => PromiseLike<T>, interceptor?: Interceptor) => Promise<[T, Command[]]>;
+}
+
+const OP_MSG = 2013;
+const OPCODE_OFFSET = 12;
+const BODY_OFFSET = 21;
+const HOUSEKEEPING = ['hello', 'ismaster', 'isMaster', 'ping', 'endSessions'];
+
+/**
+ * A TCP relay on 127.0.0.1 in front of a test server. A fail point can only refuse a command by name; this
+ * can pause a client at an exact command, and lose the reply to one that ran.
+ */
+export async function startRelay(serverUri: string): Promise<Relay> {
+  const port = Number(new URL(serverUri).port);
+  const sockets = new Set<Socket>();
+  let intercept: ((command: Command) => Promise<Fate | void>) | undefined;
+
+  async function serve(client: Socket) {
+    const server = connect({ host: '127.0.0.1', port, noDelay: true });
+    const cut = () => [client, server].forEach((socket) => sockets.delete(socket.destroy()));
+    for (const socket of [client, server]) sockets.add(socket.on('error', cut).on('close', cut));
+
+    let fate: Fate | void;
+    server.on('data', (reply) => (fate === 'lose reply' ? cut() : client.write(reply)));
+    try {
+      for await (const message of messagesOf(client)) {
+        const command = commandIn(message);
+        fate = command && (await intercept?.(command));
+        if (fate === 'lose request') break;
+        server.write(message);
+      }
+    } catch {
+      // A socket that was cut, by either end.
+    }
+    cut();
+  }
+
+  const listener = createServer({ noDelay: true }, serve).listen(0, '127.0.0.1');
+  await once(listener, 'listening');
+  defer(async () => {
+    for (const socket of sockets) socket.destroy();
+    await once(listener.close(), 'close');
+  });
+
+  return {
+    uri: `mongodb://127.0.0.1:${(listener.address() as AddressInfo).port}/?directConnection=true`,
+    async during(action, interceptor) {
+      const commands: Command[] = [];
+      const failures: unknown[] = [];
+      intercept = async (command) => {
+        const index = commands.push(command) - 1;
+        try {
+          return await interceptor?.(command, index);
+        } catch (error) {
+          failures.push(error);
+        }
+      };
+      try {
+        const result = await action();
+        if (failures.length > 0) throw failures[0];
+        return [result, commands];
+      } finally {
+        intercept = undefined;
+      }
+    },
+  };
+}
+
+async function* messagesOf(socket: Socket) {
+  let pending = Buffer.alloc(0);
+  for await (const chunk of socket) {
+    pending = Buffer.concat([pending, chunk]);
+    while (pending.length >= 4 && pending.length >= pending.readInt32LE()) {
+      const length = pending.readInt32LE();
+      yield pending.subarray(0, length);
+      pending = pending.subarray(length);
+    }
+  }
+}
+
+function commandIn(message: Buffer): Command | undefined {
+  if (message.readInt32LE(OPCODE_OFFSET) !== OP_MSG) return undefined;
+  const end = BODY_OFFSET + message.readInt32LE(BODY_OFFSET);
+  const body = mongo.BSON.deserialize(message.subarray(BODY_OFFSET, end));
+  const name = Object.keys(body)[0]!;
+  if (HOUSEKEEPING.includes(name)) return undefined;
+  return { name, collection: typeof body[name] === 'string' ? body[name] : body.collection, body };
+}
