@@ -1,0 +1,97 @@
+import fc from 'fast-check';
+import { fastRoutes } from '../../lib/fast/switch';
+import { servers } from '../support';
+import { reachedBy } from './coverage';
+import { App } from './drive/app';
+import { firstMismatch } from './drive/replay';
+import { methods } from './generate/calls';
+import { Sequences } from './generate/sequences';
+import { FORWARD_REFERENCE, Oracle } from './oracle';
+import { text } from './oracle/data';
+import type { Step } from './step';
+import { worlds } from './worlds';
+
+const SOAK = process.env.SOAK === '1';
+const SEED = Number(process.env.SEED ?? (SOAK ? Math.floor(Math.random() * 2 ** 30) : 1));
+const SOAK_MS = 150_000;
+const SHRINK_MS = 20_000;
+
+let lastSeed = SEED;
+
+const subjects = Object.values(worlds).map((world) => {
+  const oracle = new Oracle(world);
+  const sequences = new Sequences(oracle);
+  let first: Step[] | undefined;
+  const sample = (seed: number) => fc.sample(sequences, { seed, numRuns: 1 })[0]!;
+  return { name: world.name, world, oracle, sequences, sample, first: () => (first ??= sample(SEED)) };
+});
+
+/** Replays a sequence and, if it fails, reports the smallest part of it that still does. */
+async function check(app: App, sequences: Sequences, steps: Step[], seed: number) {
+  const first = await firstMismatch(app, steps);
+  if (!first) return;
+  let smallest = { ...first, steps };
+  const end = Date.now() + SHRINK_MS;
+  const property = fc.asyncProperty(sequences, async (candidate) => {
+    const mismatch = Date.now() < end && (await firstMismatch(app, candidate));
+    if (mismatch) smallest = { ...mismatch, steps: candidate };
+    return !mismatch;
+  });
+  await fc.check(property, { examples: [[steps.slice(0, first.index + 1)]], numRuns: 1 });
+  const shrunk = smallest.steps.slice(0, smallest.index + 1).map((step) => text(step));
+  throw new Error(
+    `SEED=${seed} fails at step ${first.index + 1}. Shrunk to:\n${shrunk.join(',\n')}\n${smallest.message}`,
+  );
+}
+
+if (SOAK) process.stderr.write(`Model-based soak with SEED=${SEED}\n`);
+
+// Other seeds need not reach everything in their first sequence.
+(SEED === 1 ? describe : describe.skip)('the generated writes', () => {
+  test.each(subjects)('reach every case of every rule among $name', ({ oracle, first }) => {
+    const reached = new Set(reachedBy(oracle, first()));
+    expect(oracle.rules.flatMap((rule) => rule.cases).filter((name) => !reached.has(name))).toEqual([]);
+  });
+
+  test('take every method and operator, accepted and refused', () => {
+    const reached = new Set(subjects.flatMap(({ oracle, first }) => reachedBy(oracle, first())));
+    const both = [
+      ...methods,
+      ...'$set $unset $inc $setOnInsert $push $addToSet $each $pull $pullAll $pop'.split(' '),
+      ...'$ $[] $[e] pipeline upsert ordered unordered commit'.split(' '),
+    ];
+    const wanted = [
+      ...both.flatMap((form) => [`${form}: accepted`, `${form}: refused`]),
+      ...'$mul $min $max $rename $currentDate $position $slice'.split(' ').map((form) => `${form}: accepted`),
+      'abort: refused',
+      FORWARD_REFERENCE,
+    ];
+    expect(wanted.filter((name) => !reached.has(name))).toEqual([]);
+  });
+});
+
+describe.each(servers)('on a %s', (kind) => {
+  describe.each(subjects)('random writes to $name', ({ world, sequences, sample, first }) => {
+    let app: App;
+    beforeAll(async () => {
+      app = await App.start(world, kind);
+    });
+    afterEach(() => {
+      fastRoutes.enabled = true;
+    });
+
+    test.each(['off', 'on'])(
+      'store and refuse what the oracle does, with the fast routes %s',
+      async (routes) => {
+        fastRoutes.enabled = routes === 'on';
+        const end = SOAK ? Date.now() + SOAK_MS / (subjects.length * servers.length * 2) : 0;
+        await check(app, sequences, first(), SEED);
+        while (Date.now() < end) {
+          const seed = ++lastSeed;
+          await check(app, sequences, sample(seed), seed);
+        }
+      },
+      120_000,
+    );
+  });
+});
