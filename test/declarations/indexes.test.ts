@@ -1,0 +1,65 @@
+import { Schema } from 'mongoose';
+import { ready } from 'mongoose-ties';
+import { connect } from '../support';
+import { ref } from '../support/database';
+
+async function declare(event: Schema) {
+  const { connection, raw } = await connect();
+  connection.model('User', new Schema({}));
+  const Event = connection.model('Event', event);
+  await ready(connection);
+  const indexes = async () => (await raw.collection('events').indexes()).slice(1);
+  return { Event, raw, indexes, names: async () => (await indexes()).map(({ name }) => name).sort() };
+}
+
+describe('the automatic index', () => {
+  test('is on each tied reference, and on no other path', async () => {
+    const { names } = await declare(
+      new Schema({
+        host: ref('User', true),
+        likes: { type: [ref('User')], tie: true },
+        guests: [{ user: ref('User', true) }],
+        audit: new Schema({ by: ref('User', true) }),
+        optedOut: { ...ref('User', true), index: false },
+        untied: ref('User'),
+        listOnly: { type: [ref('User')], tie: { unique: true } },
+      }),
+    );
+    expect(await names()).toEqual(['audit.by_1', 'guests.user_1', 'host_1', 'likes_1']);
+  });
+
+  test("yields to the app's own index on the path", async () => {
+    const schema = new Schema({ host: { ...ref('User', true), unique: true }, owner: ref('User', true) });
+    const { indexes } = await declare(schema.index({ owner: 1 }, { name: 'mine' }));
+    expect(await indexes()).toMatchObject([{ name: 'host_1', unique: true }, { name: 'mine' }]);
+  });
+
+  test('obeys autoIndex, and is made and kept by syncIndexes', async () => {
+    const { Event, names } = await declare(new Schema({ host: ref('User', true) }, { autoIndex: false }));
+    expect(await names()).toEqual([]);
+    await Event.syncIndexes();
+    expect(await Event.syncIndexes()).toEqual([]);
+    expect(await names()).toEqual(['host_1']);
+  });
+});
+
+describe('ready', () => {
+  test('waits for the collections', async () => {
+    const { raw } = await declare(new Schema({ host: ref('User', true) }));
+    expect((await raw.listCollections().toArray()).map(({ name }) => name).sort()).toEqual([
+      'events',
+      'users',
+    ]);
+  });
+
+  test('fails when an index cannot be built', async () => {
+    const { connection, raw } = await connect();
+    await raw.collection('users').insertMany([{ code: 'a' }, { code: 'a' }]);
+    connection.model('User', new Schema({ code: { type: String, unique: true } }));
+    connection.model(
+      'Event',
+      new Schema({ host: { ...ref('User', { foreignField: 'code' }), type: String } }),
+    );
+    await expect(ready(connection)).rejects.toMatchObject({ code: 11000 });
+  });
+});

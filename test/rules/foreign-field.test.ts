@@ -1,0 +1,74 @@
+import { servers } from '../support';
+import { database, errorOf, ref } from '../support/database';
+import { ids } from '../writes/events';
+
+describe.each(servers)('foreignField on a %s', (kind) => {
+  const { model, read, refuses } = database(kind);
+  const Country = model('Country', {
+    code: { type: String, unique: true, sparse: true },
+    name: String,
+    trips: [ref('Trip')],
+    count: Number,
+  });
+  const byCode = (tie: object) => ({ type: String, ref: 'Country', tie: { foreignField: 'code', ...tie } });
+  const Trip = model('Trip', {
+    to: byCode({ inverse: 'trips', counter: 'count', copy: { toName: 'name' } }),
+    toName: String,
+    stops: [{ _id: false, country: byCode({ onDelete: 'pull' }) }],
+  });
+  const City = model('City', { country: byCode({ onDelete: 'cascade' }) });
+
+  let norway, italy, trip;
+  beforeEach(async () => {
+    [norway, italy] = await Country.insertMany([{ code: 'NO', name: 'Norway' }, { code: 'IT' }]);
+    trip = await Trip.create({ to: 'NO', stops: [{ country: 'IT' }, { country: 'NO' }] });
+  });
+
+  test('serves the other rules', async () => {
+    expect(await read(norway)).toMatchObject({ trips: ids(trip), count: 1 });
+    await italy.deleteOne();
+    expect(await read(trip)).toMatchObject({ toName: 'Norway', stops: [{ country: 'NO' }] });
+  });
+
+  test('carries every reference along, and the links stay the same', async () => {
+    await norway.updateOne({ code: 'NOR' });
+    expect(await read(trip)).toMatchObject({
+      to: 'NOR',
+      toName: 'Norway',
+      stops: [{ country: 'IT' }, { country: 'NOR' }],
+    });
+    expect(await read(norway)).toMatchObject({ trips: ids(trip), count: 1 });
+    await refuses('exists', () => Trip.create({ to: 'NO' }));
+  });
+
+  test('keeps references apart when one target takes the value that another gave up', async () => {
+    await Country.bulkWrite([
+      { updateOne: { filter: { code: 'IT' }, update: { code: 'ITA' } } },
+      { updateOne: { filter: { code: 'NO' }, update: { code: 'IT' } } },
+    ]);
+    expect(await read(trip)).toMatchObject({ to: 'IT', stops: [{ country: 'ITA' }, { country: 'IT' }] });
+  });
+
+  test('moves no reference when the index refuses the new value', async () => {
+    expect((await errorOf(norway.updateOne({ code: 'IT' }))).code).toBe(11000);
+    expect((await read(trip)).to).toBe('NO');
+  });
+
+  test('cannot be taken off a target that is in use', async () => {
+    await errorOf(norway.updateOne({ $unset: { code: 1 } }));
+    expect([(await read(norway)).code, (await read(trip)).to]).toEqual(['NO', 'NO']);
+  });
+
+  test('deletes no holder when an update drops the field, even under cascade', async () => {
+    const city = await City.create({ country: (await Country.create({ code: 'FR' })).code });
+    await errorOf(Country.replaceOne({ code: 'FR' }, { name: 'France' }));
+    expect(await read(city)).toMatchObject({ country: 'FR' });
+  });
+
+  test('links no holder to a target that lacks the field', async () => {
+    const [nowhere, idle] = [await Country.create({}), await Trip.create({})];
+    await nowhere.updateOne({ code: 'XX' });
+    await nowhere.deleteOne();
+    expect(await read(idle)).not.toHaveProperty('to');
+  });
+});
