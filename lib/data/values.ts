@@ -83,7 +83,7 @@ export function foldedKeyOf(value: unknown): string {
   return `s${value.normalize('NFD').split('ı').map(fold).join('ı').normalize('NFC')}`;
 }
 
-const mapValues = (doc: Doc, change: (value: unknown) => unknown): Doc =>
+export const mapValues = (doc: Doc, change: (value: unknown) => unknown): Doc =>
   Object.fromEntries(Object.entries(doc).map(([name, value]) => [name, change(value)]));
 
 /** A copy as the driver would hand it to an app, with JavaScript numbers. */

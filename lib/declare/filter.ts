@@ -1,7 +1,7 @@
 import sift from 'sift';
 import { distinct } from '../data/collections';
 import { rootOf } from '../data/path';
-import { type Doc, isDoc, isList, isPattern, plain } from '../data/values';
+import { type Doc, isDoc, isList, isPattern, mapValues, numberOf } from '../data/values';
 import type { Field } from './fields';
 
 /** A `where` or `entryWhere`, checked against the schema. */
@@ -21,8 +21,14 @@ const SUPPORTED = [...LOGICAL, ...WITH_VALUE, ...WITH_VALUES, ...WITH_SETTING, '
 
 /** Tests plain data against a filter, as the server would. */
 export function matcher(filter: unknown): (subject: unknown) => boolean {
-  const test = sift(plain(filter) as Doc);
-  return (subject) => test(plain(subject));
+  const test = sift(comparable(filter) as Doc);
+  return (subject) => test(comparable(subject));
+}
+
+/** The matcher orders only JavaScript's own numbers. */
+function comparable(value: unknown): unknown {
+  if (isList(value)) return value.map(comparable);
+  return isDoc(value) ? mapValues(value, comparable) : (numberOf(value) ?? value);
 }
 
 /** Compiles the filter that `option` of `tied` gives, on the document or on its entries at `scope`. */

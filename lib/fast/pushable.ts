@@ -38,6 +38,9 @@ function examine(space: Space, name: string): Pushable | null {
   const outsiders = space.references.filter(({ path }) => !overlap(path.name, name)).flatMap(keptFrom);
 
   const fits =
+    [space, ...references.map(({ reference }) => reference.target)].every(
+      ({ model }) => !model.schema.get('collation'),
+    ) &&
     rules.every(({ kind }) => KNOWN.includes(kind)) &&
     rules.filter(({ kind }) => kind === 'exists').length === references.length &&
     lists.every(

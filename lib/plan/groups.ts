@@ -4,7 +4,7 @@ import type { Space } from '../declare/graph';
 import { linksOf } from '../rules/links';
 import { mentionsOf, overlap } from './mentions';
 import { asStored } from './offline';
-import { idOf, isBatchable, type Write } from './write';
+import { idOf, isBatchable, isReplacement, type Write } from './write';
 
 /** One operation of a batch. */
 export interface Operation {
@@ -22,29 +22,32 @@ export interface Operation {
 /** Notes the forward references of a batch, since the documents of one call may refer to each other. */
 export function linkForward(space: Space, operations: readonly Operation[]): void {
   for (const reference of space.references.filter(({ target }) => target === space)) {
-    const coming = new Map<string, Operation>();
-    for (const operation of operations.toReversed()) {
-      const { write } = operation;
-      const mentions = write.kind === 'update' ? mentionsOf(write) : undefined;
-      const doc =
-        write.kind === 'delete' || mentions
-          ? null
-          : asStored(space, write.kind === 'insert' ? write.doc : (write.update as Doc));
+    const docs = operations.map(({ write }) => wholeDocument(write));
+    const inserts = new Map<string, Operation>();
+    operations.forEach((operation, i) => {
+      const key = keyOf(operation.write.kind === 'insert' ? reference.key.read(docs[i] ?? null) : null);
+      if (key && !inserts.has(key)) inserts.set(key, operation);
+    });
+    if (inserts.size === 0) continue;
+
+    operations.forEach(({ write, position, awaits }, i) => {
+      const mentions = (write.kind === 'update' ? mentionsOf(write) : undefined) ?? [];
       const given = mentions
-        ?.filter(({ name }) => overlap(name, reference.path.name))
+        .filter(({ name }) => overlap(name, reference.path.name))
         .map(({ operand }) => operand);
       const keys = [
-        ...linksOf(reference, doc).map(({ key }) => key),
-        ...leaves(storable(given ?? [])).map(keyOf),
+        ...linksOf(reference, docs[i] ?? null).map(({ key }) => key),
+        ...leaves(storable(given)).map(keyOf),
       ];
-      for (const key of keys) {
-        const insert = coming.get(key);
-        if (insert) operation.awaits.push(insert);
-      }
-      const own = write.kind === 'insert' ? reference.key.read(doc) : undefined;
-      if (own != null) coming.set(keyOf(own), operation);
-    }
+      for (const insert of keys.map((key) => inserts.get(key)))
+        if (insert && insert.position > position) awaits.push(insert);
+    });
   }
+}
+
+function wholeDocument(write: Write): Doc | null {
+  if (write.kind === 'insert') return asStored(write.space, write.doc);
+  return write.kind === 'update' && isReplacement(write) ? asStored(write.space, write.update as Doc) : null;
 }
 
 const leaves = (value: unknown): unknown[] =>

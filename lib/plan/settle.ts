@@ -23,12 +23,14 @@ export async function review(draft: Draft): Promise<Finding[]> {
 const latest = (row: Row): Change => ({ row, before: row.seen, after: row.current });
 
 /** Lets the rules answer each change, and each other's answers, until nothing more changes. */
-async function settle(draft: Draft): Promise<void> {
+export async function settle(draft: Draft, heeds: (rule: ActiveRule) => boolean = () => true): Promise<void> {
   while (draft.unseen.size > 0) {
     const round = [...draft.unseen].map(latest);
     draft.unseen.clear();
     for (const { row, after } of round) row.seen = after;
-    await present(draft, round, 'react', (rule, changes) => rule.react?.(changes, draft));
+    await present(draft, round, 'react', (rule, changes) =>
+      heeds(rule) ? rule.react?.(changes, draft) : undefined,
+    );
   }
 }
 

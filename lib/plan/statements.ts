@@ -64,6 +64,10 @@ export function statementsFor(space: Space, stored: Doc, wanted: Doc, isolated: 
   function amend(name: string, was: unknown, now: unknown[]): boolean {
     const { kept, removed, added } = compareLists(elementsOf(was), now);
     const isInverse = kindOf(name) === 'inverse';
+    // Under a collation, `$pull` and `$addToSet` take 'go' for 'Go'.
+    const compared = isolated ? removed : [...removed, ...added];
+    if (space.model.schema.get('collation') && compared.some((v) => typeof v === 'string' || isDoc(v)))
+      return false;
     const pull = removed.length > 0 ? pullOf(removed, kept) : undefined;
     if (removed.length > 0 && (!pull || (added.length > 0 && !isInverse))) return false;
     if (pull) add('$pull', name, pull);

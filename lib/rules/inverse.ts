@@ -108,15 +108,16 @@ function listed(derived: Derived, feed: Feed): Rule {
       };
       const [coming, going] = [byTarget(added), byTarget(removed)];
 
-      // Another holder may stand behind the same value, and must not leave unnoticed at the same time.
+      // Another holder may stand behind the same value.
       if (feed.value.name !== '_id' || derived.feeds.length > 1) {
-        for (const target of targets.values()) target.pinned = true;
         await eachHolder(derived, [...going.keys()], draft, (target, holder, source) => {
           for (const member of valuesOf(source, holder.seen)) going.get(target)?.delete(keyOf(member));
         });
       }
 
       for (const target of targets.values()) {
+        // Even if nothing changes here, a concurrent backfill or another holder's leaving must conflict.
+        target.pinned = true;
         const [comes, goes] = [coming.get(target), going.get(target)];
         const members = elementsOf(valueAt(target.current, at));
         const stay = members.filter((member) => {

@@ -4,6 +4,7 @@ import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
 import { action } from '../declare/shapes';
 import type { Reassigner, TieOptions } from '../options';
+import type { Sweep } from '../plan/budget';
 import type { Draft } from '../plan/draft';
 import type { Block } from '../plan/findings';
 import { type Change, type Row, union } from '../plan/row';
@@ -35,14 +36,19 @@ export const onDelete: Definition<Field, Reference> = {
           deletes: true,
           async react(changes, draft) {
             const released = lost(changes).filter(
-              ({ row }) => action !== 'restrict' || heirOf(row) || draft.doomed,
+              ({ row }) => !row.current && (action !== 'restrict' || heirOf(row) || draft.doomed),
             );
-            await release(reference, action, released, draft);
+            await draft.sweep(releasing(reference, action, released));
           },
           // Judged last, so that holders which the same delete removes do not block it.
           async judge(changes, draft) {
-            const keys = action === 'restrict' ? lost(changes).map(({ from }) => from) : [];
-            return blocks(reference, keys, draft);
+            // An update that drops a `foreignField` deletes nothing, so it must not set off a cascade.
+            const held = lost(changes).filter(({ row }) => action === 'restrict' || row.current);
+            return blocks(
+              reference,
+              held.map(({ from }) => from),
+              draft,
+            );
           },
         },
       ];
@@ -56,12 +62,7 @@ export function actionOf(reference: Reference): Action {
 }
 
 /** Lets go of every link to the targets that are `lost`. */
-export async function release(
-  reference: Reference,
-  action: Action,
-  lost: readonly KeyChange[],
-  draft: Draft,
-): Promise<void> {
+export function releasing(reference: Reference, action: Action, lost: readonly KeyChange[]): Sweep {
   const { field, holder, path, key } = reference;
   const heirs = new Map(lost.map(({ row, from }) => [keyOf(from), heirOf(row)]));
   const replacements = new Map<string, unknown>();
@@ -102,7 +103,7 @@ export async function release(
   const values = lost.map(({ from }) => from);
   const causes = lost.map(({ row: { space, id } }) => ({ space, id }));
   const fields = action === 'cascade' ? holder.rules.filter((rule) => rule.deletes).map((r) => r.fields) : [];
-  await draft.sweep({ space: holder, path, values, fields: union(...fields), ifLarge: 'ahead', causes, act });
+  return { space: holder, path, values, fields: union(...fields), ifLarge: 'ahead', causes, act };
 }
 
 /** The holders that still refer to any of `keys`. */

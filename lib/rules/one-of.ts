@@ -90,6 +90,8 @@ export function followList(space: Space, choice: Choice, before: Doc | null, aft
       ? field.cast(onRemove.reassign)
       : { pull: REMOVE, nullify: null, first }[onRemove];
 
+  if (value === null && field.leaf.isRequired) return [];
+
   // A member that one write both takes up and removes is a mistake to refuse, and no loss to make good.
   const inUse = new Set(filled(field.values.sites(before)).map(keyIn(choice)));
   const hasLeft = (key: string) => was.has(key) && inUse.has(key);

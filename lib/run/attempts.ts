@@ -32,14 +32,22 @@ export async function inUnit<T>(
     else for (const notice of unit.notices) scope.committed.push(notice);
     return result;
   };
-  const error = () => timeoutError(scope, 'other writes of this process held its turn. Nothing was stored.');
+  let conflict: unknown;
+  const error = () =>
+    conflict
+      ? conflictError(scope, conflict)
+      : timeoutError(scope, 'other writes of this process held its turn. Nothing was stored.');
 
   for (let attempt = 0; ; attempt++) {
     try {
-      if (own) return await transact(scope, work, keep);
-      return await inTurn(turnstileOf(scope), true, inPlace, { ms: timeoutMS, error });
+      const limit = { ms: Math.max(1, since + timeoutMS - performance.now()), error };
+      if (!own) return await inTurn(turnstileOf(scope), true, inPlace, limit);
+      if (attempt === 0) return await transact(scope, work, keep);
+      // Retries take turns, or a crowd of doomed attempts would starve the one that can commit.
+      return await inTurn(scope.space, true, () => transact(scope, work, keep), limit);
     } catch (failure) {
       if (!(failure instanceof Conflict || (own && isRetryable(failure)))) throw failure;
+      conflict = failure;
       const left = since + timeoutMS - performance.now();
       if (left <= 0) throw conflictError(scope, failure);
       await sleep(Math.min(left, pauseBefore(attempt)));
@@ -52,7 +60,7 @@ export const isRetryable = (error: unknown): boolean => isTransient(error) && !i
 /** Random and growing, so that rivals fall out of step. */
 export const pauseBefore = (attempt: number): number => Math.random() * Math.min(2 * 1.6 ** attempt, 100);
 
-export function conflictError(scope: Pick<Scope, 'space'>, cause?: unknown): Error {
+function conflictError(scope: Pick<Scope, 'space'>, cause?: unknown): Error {
   const reason =
     'it kept conflicting with other writes, or losing the server. Nothing was stored. ' +
     'Look for a transaction that stays open on the same documents.';

@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
 import { obtain } from '../data/collections';
 
-/** Turns on one database or one session: many writes that touch no rule at a time, or one that does. */
+/** Lets in many writes that touch no rule at a time, or one that does. */
 class Gate {
   private holders = 0;
   private exclusive = false;
@@ -53,7 +53,7 @@ interface Limit {
   error(): Error;
 }
 
-/** A database's name, or a session that is in a transaction. */
+/** What is taken in turns: a database by its name, a session in a transaction, or the retries on a collection. */
 export type Turnstile = string | object;
 
 const gates = new Map<Turnstile, Gate>();

@@ -26,7 +26,9 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
   const upserts = rows.length === 0 && write.options.upsert === true;
   // Without a transaction, the update must find the document as it was read.
   const guards =
-    single?.current && unit.mode === 'none' ? unchanged(single.current, guardedFields(write)) : [];
+    single?.current && unit.mode === 'none' && !projectsPosition(write)
+      ? unchanged(single.current, guardedFields(write))
+      : [];
   const sent = upserts ? write : narrowed(confined(write, rows), ...guards);
   const options = unit.writeOptions(write);
   const result = await send(sent, options.upsert ? { ...options, upsert: upserts } : options);
@@ -65,7 +67,7 @@ export async function refreshResult(unit: Unit, write: Update, row: Row, result:
     write.options;
   if (!returnsDocument(write) || returnDocument !== 'after' || !row.current) return;
   // A positional projection rests on the filter, which the document may no longer match.
-  if (Object.keys(projection ?? {}).some((name) => name.endsWith('.$'))) return;
+  if (projectsPosition(write)) return;
   const options = {
     projection,
     promoteLongs,
@@ -90,6 +92,10 @@ async function readBack(unit: Unit, draft: Draft, space: Space, rows: readonly R
     }
   }
 }
+
+/** The server allows no expression in the filter of such a write. */
+const projectsPosition = ({ options }: Update) =>
+  Object.keys(options.projection ?? {}).some((name) => name.endsWith('.$'));
 
 function guardedFields(write: Update): readonly string[] {
   const fields = union(...rulesReached(write).map((rule) => (rule.fields === ALL ? [] : rule.fields)));

@@ -52,7 +52,7 @@ export function interruption({ space }: Scope, progress: string, cause: unknown)
   const reason = cause instanceof Error ? cause.message : String(cause);
   const message =
     `A write to ${space.model.modelName} was interrupted, and part of it is done: ${progress}, and every rule ` +
-    `holds for them. Run it again to finish. The cause: ${reason}`;
+    `holds for them. What it has not reached is as it was. The cause: ${reason}`;
   return new TiesError('interrupted', message, { cause });
 }
 

@@ -2,6 +2,7 @@ import type { ClientSession, mongo } from 'mongoose';
 import { obtain } from '../data/collections';
 import type { Doc } from '../data/values';
 import type { Space } from '../declare/graph';
+import { readingExactly } from '../intercept/driver';
 import type { Reader, ReadOptions } from '../plan/draft';
 import { ALL, type Fields, type Found } from '../plan/row';
 import type { Write, WriteOptions } from '../plan/write';
@@ -14,14 +15,6 @@ export type Mode = 'own' | 'callers' | 'none';
 
 const SIZE = '__tiesSize';
 const BATCH_SIZE = 5_000;
-/** No value is converted, so that what is written back is what was read. */
-const EXACT = {
-  promoteValues: false,
-  promoteLongs: false,
-  promoteBuffers: false,
-  useBigInt64: false,
-  bsonRegExp: true,
-};
 
 const collections = new WeakMap<object, Map<string, mongo.Collection<Doc>>>();
 
@@ -47,11 +40,9 @@ export class Unit implements Reader {
 
   async *find(space: Space, filter: Doc, fields: Fields, options: ReadOptions = {}): AsyncGenerator<Found[]> {
     const projection = fields === ALL ? undefined : projectionOf(fields);
-    const settings = { ...options, ...this.readOptions(), ...EXACT, raw: false, projection };
-    const cursor = collectionOf(space).find(filter, {
-      ...settings,
-      ...(options.limit === 1 ? { singleBatch: true } : { batchSize: BATCH_SIZE }),
-    });
+    const batching = options.limit === 1 ? { singleBatch: true } : { batchSize: BATCH_SIZE };
+    const settings = { ...options, ...this.readOptions(), ...batching, raw: false, projection };
+    const cursor = readingExactly(collectionOf(space).find(filter, settings));
     const { calculateObjectSize } = space.model.base.mongo.BSON;
     const measure = (doc: Doc): Found => {
       const size = fields === ALL ? calculateObjectSize(doc) : Number(doc[SIZE]);
