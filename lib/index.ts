@@ -2,3 +2,12 @@ export { type Blocker, DeclarationError, RestrictError, TiesError, type TiesErro
 export { withoutTies } from './intercept/without-ties';
 export type { LinkEvent, TieOptions, TiesOptions } from './options';
 export { ready, ties } from './plugin';
+export type { SessionOptions } from './helpers/context';
+export { links } from './helpers/links';
+export type { AssignOptions, Links, LinksOptions } from './helpers/links/types';
+export { merge } from './helpers/merge';
+export { type DeletePreview, previewDelete } from './helpers/preview-delete';
+export { related, type RelatedOptions } from './helpers/related';
+export type { RelatedQuery } from './helpers/related/types';
+export { saveGraph } from './helpers/save-graph';
+export * from './audit';

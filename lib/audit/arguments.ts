@@ -1,0 +1,69 @@
+import type { ClientSession, Connection } from 'mongoose';
+import { isDoc, show } from '../data/values';
+import type { Space } from '../declare/graph';
+import { callback, mistakeIn, type Shape, shape } from '../declare/shapes';
+import { TiesError } from '../errors';
+import { graphOf } from '../intercept/registry';
+
+/** How far `verify` or `repair` has come. */
+export interface AuditProgress {
+  /** What it is looking at, such as `User.events`. */
+  task: string;
+  /** Documents covered so far. One counts again for each pass over its collection. */
+  done: number;
+  total: number;
+}
+
+/** The options that `verify` and `repair` share. */
+export interface AuditOptions {
+  session?: ClientSession | null | undefined;
+  /** Called as each pass starts, and after each batch of documents. */
+  onProgress?: (progress: AuditProgress) => void;
+  /** Stops the work after the batch under way. The call then rejects with the signal's reason. */
+  signal?: AbortSignal;
+}
+
+const hasMethod = (value: unknown, name: string) =>
+  typeof value === 'object' && value !== null && typeof Reflect.get(value, name) === 'function';
+
+export const sessionShape = shape(
+  'a session',
+  (value) => value === null || hasMethod(value, 'inTransaction'),
+);
+
+export const auditShapes = {
+  session: sessionShape,
+  onProgress: callback,
+  signal: shape('an AbortSignal', (value) => hasMethod(value, 'throwIfAborted')),
+};
+
+export function refuseCall(name: string, problem: string): never {
+  throw new TiesError('argument', `Cannot run ${name}(): ${problem}`);
+}
+
+export function checkOptions(name: string, options: unknown, shapes: Record<string, Shape>): void {
+  const mistake = isDoc(options)
+    ? mistakeIn(options, shapes)
+    : `its options must be an object, not ${show(options)}.`;
+  if (mistake) refuseCall(name, mistake);
+}
+
+/** The collections that rules concern. Throws the first mistake in their declarations. */
+export function tiedSpaces(name: string, connection: Connection): Space[] {
+  if (!hasMethod(connection, 'getClient')) {
+    refuseCall(name, 'it takes a Mongoose connection, such as `mongoose.connection` or `Model.db`.');
+  }
+  const spaces = [...graphOf(connection).values()];
+  for (const { fault } of spaces) if (fault) throw fault;
+  return spaces.filter(({ rules }) => rules.length > 0);
+}
+
+/** The same, once the connection is open and Mongoose has made what collections and indexes it is going to. */
+export async function openSpaces(name: string, connection: Connection): Promise<Space[]> {
+  const spaces = tiedSpaces(name, connection);
+  await connection.asPromise();
+  if (!connection.db) refuseCall(name, 'the connection is not open. Connect first.');
+  // An index that could not be built is a problem to report, and no reason to stop.
+  await Promise.allSettled(spaces.flatMap(({ models }) => models.map((model) => model.init())));
+  return spaces;
+}

@@ -1,0 +1,48 @@
+import { isDoc, isList, keyOf, plain } from '../../data/values';
+import type { Field } from '../../declare/fields';
+
+const NUMBER = { mark: 'n', aliases: ['int', 'long', 'double', 'decimal'] };
+const BINARY = { mark: 'b', aliases: ['binData'] };
+
+/** For each schema type that an id can have: how `keyOf` starts for its values, and the server's names for it. */
+const ID_TYPES: Partial<Record<string, { mark: string; aliases: string[] }>> = {
+  ObjectId: { mark: 'o', aliases: ['objectId'] },
+  String: { mark: 's', aliases: ['string'] },
+  Number: NUMBER,
+  Int32: NUMBER,
+  Double: NUMBER,
+  BigInt: NUMBER,
+  Decimal128: NUMBER,
+  UUID: BINARY,
+  Buffer: BINARY,
+};
+
+const NO_ID = ['object', 'bool', 'date', 'regex', 'timestamp', 'javascript', 'minKey', 'maxKey'];
+
+export function isMistyped({ leaf }: Field, value: unknown): boolean {
+  const type = ID_TYPES[leaf.instance];
+  return type !== undefined && value != null && !keyOf(value).startsWith(type.mark);
+}
+
+/** The operand of a `$type` query that finds the values for which `isMistyped` holds. */
+export function wrongTypes(field: Field): string[] {
+  const own = ID_TYPES[field.leaf.instance];
+  if (!own) return [];
+  const others = [...new Set(Object.values(ID_TYPES))].flatMap((type) =>
+    type === own ? [] : (type?.aliases ?? []),
+  );
+  return [...others, ...NO_ID, ...(field.isList ? [] : ['array'])];
+}
+
+/** A mistyped id as its schema's type. Undefined if it is not mistyped, or if the cast would lose something. */
+export function recast(field: Field, value: unknown): unknown {
+  if (!isMistyped(field, value) || isDoc(value) || isList(value)) return undefined;
+  try {
+    const cast = field.cast(plain(value));
+    const text = (one: unknown) => String(plain(one)).toLowerCase();
+    const isFaithful = field.leaf.instance === 'UUID' || text(cast) === text(value);
+    return cast != null && isFaithful ? cast : undefined;
+  } catch {
+    return undefined;
+  }
+}

@@ -1,0 +1,67 @@
+import { groupBy, obtain } from '../../data/collections';
+import { valueAt } from '../../data/path';
+import { keyOf } from '../../data/values';
+import type { Derived, Space } from '../../declare/graph';
+import { type Row, union } from '../../plan/row';
+import { staleTargets } from '../server/shortlists';
+import { type Backing, compareTotal } from './compare';
+import { defect, type Desk, type Inspection, isUnread } from './inspection';
+
+/** Inverses and counters that differ from what their holders say. */
+export function staleTotals(space: Space, derived: Derived): Inspection {
+  const { field, feeds } = derived;
+  const at = field.path.locate();
+  const compare = compareTotal(space, derived);
+  const keys = feeds.map(({ reference }) => reference.key);
+
+  return {
+    space,
+    task: field.label,
+    fields: union(field.path.roots, ...keys.map(({ roots }) => roots)),
+    mends: 'upkeep',
+    isSelfContained: isUnread(space, derived),
+    shortlist: () => staleTargets(derived),
+    async examine(rows, desk) {
+      // A document of another discriminator has no place for the key.
+      const targets = rows.filter((row) => keys.some((key) => key.sites(row.current).length > 0));
+      const backingOf = await backings(derived, targets, desk);
+      const verdicts = new Map(
+        targets.map((row) => [row, compare(valueAt(row.current, at), backingOf(row), row.size)]),
+      );
+      return {
+        defects: [...verdicts].flatMap(([row, { faults }]) =>
+          faults.map(({ kind, value, remedy }) => defect(kind, field, row, { at, value }, remedy)),
+        ),
+        mend(chosen) {
+          for (const [row, own] of groupBy(chosen, (one) => one.row)) {
+            const prunes = own.some(({ remedy }) => remedy === 'prune');
+            desk.draft.upkeep(row, [{ at, value: verdicts.get(row)?.mended(prunes) }]);
+          }
+        },
+      };
+    },
+  };
+}
+
+async function backings(derived: Derived, targets: readonly Row[], desk: Desk) {
+  const all = new Map<Row, Backing & { last?: string }>();
+  const backingOf = (row: Row) => obtain(all, row, () => ({ count: 0, members: new Map() }));
+  const seen = new Set<string>();
+
+  for (const feed of derived.feeds) {
+    await desk.eachHolder(derived, feed, targets, (target, holderKey, values) => {
+      const backing = backingOf(target);
+      if (derived.kind === 'inverse') {
+        for (const value of values) backing.members.set(keyOf(value), value);
+      } else if (derived.feeds.length > 1) {
+        const before = seen.size;
+        backing.count +=
+          seen.add(JSON.stringify([target.key, feed.reference.holder.name, holderKey])).size - before;
+      } else if (backing.last !== holderKey) {
+        backing.last = holderKey;
+        backing.count++;
+      }
+    });
+  }
+  return backingOf;
+}

@@ -1,0 +1,43 @@
+/**
+ * What is wrong. The first seven are rules that stored data breaks. The others:
+ *
+ * - `inverse`: an inverse lacks a holder, or lists one twice.
+ * - `unbacked`: an inverse lists an id, and no holder has that link.
+ * - `counter`, `copy`: the stored value is wrong or missing.
+ * - `type`: an id is stored as another type than its schema says, or a list is not an array.
+ * - `index`: an index that a tie needs is not on the server.
+ */
+export type ProblemKind =
+  | 'exists'
+  | 'unique'
+  | 'min'
+  | 'max'
+  | 'oneOf'
+  | 'same'
+  | 'acyclic'
+  | 'inverse'
+  | 'unbacked'
+  | 'counter'
+  | 'copy'
+  | 'type'
+  | 'index';
+
+/** One fault in the stored data. */
+export interface Problem {
+  kind: ProblemKind;
+  model: string;
+  /** The document's `_id`. Null for a missing index. */
+  id: unknown;
+  /** With array positions, as in `guests.2.user`. */
+  path: string;
+  /** The id or value at fault, the length of a list that is out of bounds, or the keys of a missing index. */
+  value: unknown;
+}
+
+/** What lets `repair` mend a problem. It always takes `rebuild`; the others are its options. */
+export type Remedy = 'rebuild' | 'prune' | 'dangling' | 'duplicates';
+
+/** A problem, and its remedy unless it needs a person's decision. */
+export interface Defect extends Problem {
+  readonly remedy: Remedy | undefined;
+}

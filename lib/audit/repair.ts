@@ -1,0 +1,97 @@
+import type { Connection } from 'mongoose';
+import { flag } from '../declare/shapes';
+import { type AuditOptions, auditShapes, checkOptions, openSpaces } from './arguments';
+import { foldsOf, inspectionsOf } from './inspections';
+import type { Inspection } from './inspections/inspection';
+import type { Defect } from './problem';
+import { Audit } from './run/audit';
+import { mend } from './run/mend';
+import { Overlay } from './run/overlay';
+
+/** The options of {@link repair}. */
+export interface RepairOptions extends AuditOptions {
+  /** Drops the ids in an inverse that no holder backs. Old data may record a link only there. */
+  prune?: boolean;
+  /** Applies `onDelete` to each link whose target does not exist. */
+  dangling?: boolean;
+  /** Keeps only the first of each repeat in a unique list. */
+  duplicates?: boolean;
+  /** Stores nothing, and gives the numbers that a real run would. */
+  dryRun?: boolean;
+}
+
+/** What {@link repair} did, in problems as `verify` counts them. */
+export interface RepairResult {
+  repaired: number;
+  remaining: number;
+}
+
+const shapes = { ...auditShapes, prune: flag, dangling: flag, duplicates: flag, dryRun: flag };
+
+/**
+ * Rebuilds inverses, counters and copies, and casts links that are stored as the wrong type. It discards nothing
+ * unless an option says so. It works in batches, so it can run beside live traffic, be stopped and be run again.
+ *
+ * @example
+ * const { repaired, remaining } = await repair(mongoose.connection, { duplicates: true });
+ */
+export async function repair(connection: Connection, options: RepairOptions = {}): Promise<RepairResult> {
+  checkOptions('repair', options, shapes);
+  return overhaul(connection, options);
+}
+
+/** `repair`, showing `observe` every problem that remains. */
+export async function overhaul(
+  connection: Connection,
+  options: RepairOptions,
+  observe?: (defect: Defect) => void,
+): Promise<RepairResult> {
+  const spaces = await openSpaces('repair', connection);
+  const inspections = inspectionsOf(spaces);
+  const upkeep = inspections.filter(({ mends }) => mends === 'upkeep');
+  const others = inspections.filter(({ mends }) => mends !== 'upkeep');
+  const discards = [
+    ...(options.duplicates ? foldsOf(spaces) : []),
+    ...(options.dangling ? others.filter(({ mends }) => mends === 'discard') : []),
+  ];
+  const overlay = options.dryRun ? new Overlay() : undefined;
+  const audit = await Audit.start(spaces, [...upkeep, ...discards, ...others], options, overlay);
+  const wanted = ({ remedy }: Defect) =>
+    remedy === 'rebuild' || (remedy !== undefined && options[remedy] === true);
+  const result: RepairResult = { repaired: 0, remaining: 0 };
+
+  // Derived paths come first, since the effects of a discard build on them. The rules keep a right one right.
+  const unfinished: Inspection[] = [];
+  for (const inspection of upkeep) {
+    const { repaired, left, refused } = await mend(audit, inspection, wanted);
+    result.repaired += repaired;
+    if (left + refused > 0) unfinished.push(inspection);
+  }
+  result.repaired += await discardAll(audit, discards, wanted);
+
+  const note = (defect: Defect) => {
+    result.remaining++;
+    observe?.(defect);
+  };
+  audit.indexes.missing().forEach(note);
+  for (const inspection of [...unfinished, ...others]) {
+    const wasForgotten = (defect: Defect) => overlay && inspection.isSelfContained && wanted(defect);
+    for await (const defects of audit.defects(inspection))
+      defects.filter((d) => !wasForgotten(d)).forEach(note);
+  }
+  audit.progress.finish();
+  return result;
+}
+
+/** One discard may clear the way for another that was refused, so those are tried until nothing moves. */
+async function discardAll(audit: Audit, passes: readonly Inspection[], wanted: (defect: Defect) => boolean) {
+  const held: Inspection[] = [];
+  let total = 0;
+  for (const inspection of passes) {
+    const { repaired, refused } = await mend(audit, inspection, wanted);
+    total += repaired;
+    if (refused > 0) held.push(inspection);
+  }
+  const more: number = total > 0 ? await discardAll(audit, held, wanted) : 0;
+  return total + more;
+}

@@ -1,0 +1,124 @@
+import type { ClientSession } from 'mongoose';
+import { distinct } from '../../data/collections';
+import type { Doc } from '../../data/values';
+import type { Space } from '../../declare/graph';
+import { ambientSession } from '../../intercept/mongoose';
+import { Budget } from '../../plan/budget';
+import { Draft, ID } from '../../plan/draft';
+import { eachHolder, valuesOf } from '../../rules/feeds';
+import { inUnit } from '../../run/attempts';
+import { type Scope, scopeOf } from '../../run/scope';
+import { Unit } from '../../run/unit';
+import type { AuditOptions } from '../arguments';
+import type { Desk, Diagnosis, Inspection } from '../inspections/inspection';
+import type { Defect } from '../problem';
+import { matching, type Query } from '../server/shortlists';
+import { eachHolderOnServer } from './holders';
+import { Indexes } from './indexes';
+import type { Overlay } from './overlay';
+import { Progress } from './progress';
+import { inBatches, results } from './stream';
+
+/**
+ * One run of `verify` or `repair`. A pass first finds suspects, cheaply and while the data may be changing,
+ * and then examines each batch of them in a unit of work, where it holds still.
+ */
+export class Audit {
+  private constructor(
+    private readonly session: ClientSession | undefined,
+    private readonly signal: AbortSignal | undefined,
+    readonly indexes: Indexes,
+    readonly progress: Progress,
+    /** Only in a dry run. */
+    readonly overlay: Overlay | undefined,
+  ) {}
+
+  static async start(
+    spaces: readonly Space[],
+    passes: readonly Inspection[],
+    options: AuditOptions,
+    overlay?: Overlay,
+  ): Promise<Audit> {
+    const { session = spaces[0] && ambientSession(spaces[0].model), signal } = options;
+    signal?.throwIfAborted();
+    return new Audit(
+      session ?? undefined,
+      signal,
+      await Indexes.read(spaces),
+      await Progress.of(passes, options.onProgress),
+      overlay,
+    );
+  }
+
+  scopeOf({ space }: Inspection): Scope {
+    return scopeOf({ space, options: { session: this.session } });
+  }
+
+  checkSignal(): void {
+    this.signal?.throwIfAborted();
+  }
+
+  /** What a pass finds, a batch at a time. */
+  async *defects(inspection: Inspection): AsyncGenerator<readonly Defect[]> {
+    for await (const ids of this.suspects(inspection)) {
+      const examine = (unit: Unit) => this.examine(inspection, ids, unit, this.draftIn(unit));
+      yield (await inUnit(this.scopeOf(inspection), examine, { keep: false })).defects;
+    }
+  }
+
+  /** Batches of ids that include every document with a defect that `matters`. */
+  async *suspects(inspection: Inspection, matters: (defect: Defect) => boolean = () => true) {
+    const { session } = this;
+    const inTransaction = session?.inTransaction() === true;
+    const outside = new Unit(this.scopeOf(inspection), inTransaction ? 'callers' : 'none', session);
+    this.progress.begin(inspection);
+    this.checkSignal();
+
+    // A transaction cannot join collections with `$unionWith`.
+    const shortlist = inTransaction ? undefined : await inspection.shortlist?.((query) => this.ask(query));
+    for await (const ids of inBatches(this.stream(shortlist ?? matching(inspection.space, {})))) {
+      const found = shortlist
+        ? undefined
+        : await this.examine(inspection, ids, outside, this.draftIn(outside));
+      const suspects = found ? distinct(found.defects.filter(matters).map(({ row }) => row.id)) : ids;
+      if (suspects.length > 0) yield suspects;
+      this.progress.advance(ids.length);
+      this.checkSignal();
+    }
+  }
+
+  draftIn(unit: Unit, budget = Budget.unlimited()): Draft {
+    return new Draft(this.overlay?.over(unit) ?? unit, budget);
+  }
+
+  async examine(
+    inspection: Inspection,
+    ids: readonly unknown[],
+    unit: Unit,
+    draft: Draft,
+  ): Promise<Diagnosis> {
+    const holders: Desk['eachHolder'] = (derived, feed, targets, visit) => {
+      const { holder, path } = feed.reference;
+      // A holder of one link is read once anyway, and the server knows nothing of a dry run's changes.
+      if (path.depth > 0 && !this.overlay?.covers(holder))
+        return eachHolderOnServer(unit, this.indexes, feed, targets, visit);
+      return eachHolder({ ...derived, feeds: [feed] }, targets, draft, (target, { key, seen }) => {
+        visit(target, key, valuesOf(feed, seen));
+      });
+    };
+    const rows = await draft.load(inspection.space, ID, ids, inspection.fields);
+    return inspection.examine(rows, { draft, eachHolder: holders });
+  }
+
+  /** Under a collection's own collation, a group would join ids that differ. */
+  private stream(query: Query): AsyncGenerator<Doc[]> {
+    const { session, signal } = this;
+    return results(query, { session, signal, collation: { locale: 'simple' } });
+  }
+
+  private async ask(query: Query): Promise<Doc[]> {
+    const replies: Doc[][] = [];
+    for await (const docs of this.stream(query)) replies.push(docs);
+    return replies.flat();
+  }
+}

@@ -1,0 +1,66 @@
+import type { Connection } from 'mongoose';
+import { shape } from '../declare/shapes';
+import { type AuditOptions, auditShapes, checkOptions, openSpaces } from './arguments';
+import { inspectionsOf } from './inspections';
+import type { Defect, Problem, ProblemKind } from './problem';
+import { Audit } from './run/audit';
+
+/** The options of {@link verify}. */
+export interface VerifyOptions extends AuditOptions {
+  /** How many problems to list. The default is 1,000. */
+  limit?: number;
+}
+
+/** What {@link verify} found. */
+export interface VerifyResult {
+  ok: boolean;
+  /** How many problems there are of each kind that has any, listed or not. */
+  counts: Partial<Record<ProblemKind, number>>;
+  problems: Problem[];
+}
+
+const shapes = {
+  ...auditShapes,
+  limit: shape(
+    'a whole number',
+    (value) => value === Infinity || (Number.isInteger(value) && Number(value) >= 0),
+  ),
+};
+
+/**
+ * Holds the stored data against every tie on the connection. It only reads, and can run beside live traffic.
+ *
+ * @example
+ * const { ok, counts, problems } = await verify(mongoose.connection);
+ * // false, { exists: 1 }, [{ kind: 'exists', model: 'Event', id, path: 'guests.0.user', value }]
+ */
+export async function verify(connection: Connection, options: VerifyOptions = {}): Promise<VerifyResult> {
+  checkOptions('verify', options, shapes);
+  return survey(connection, options);
+}
+
+/** `verify`, showing `observe` every problem, whether it is listed or not. */
+export async function survey(
+  connection: Connection,
+  options: VerifyOptions,
+  observe?: (defect: Defect) => void,
+): Promise<VerifyResult> {
+  const { limit = 1_000 } = options;
+  const spaces = await openSpaces('verify', connection);
+  const inspections = inspectionsOf(spaces);
+  const audit = await Audit.start(spaces, inspections, options);
+
+  const result: VerifyResult = { ok: true, counts: {}, problems: [] };
+  const note = (defect: Defect) => {
+    const { kind, model, id, path, value } = defect;
+    result.ok = false;
+    result.counts[kind] = (result.counts[kind] ?? 0) + 1;
+    if (result.problems.length < limit) result.problems.push({ kind, model, id, path, value });
+    observe?.(defect);
+  };
+  audit.indexes.missing().forEach(note);
+  for (const inspection of inspections)
+    for await (const defects of audit.defects(inspection)) defects.forEach(note);
+  audit.progress.finish();
+  return result;
+}
