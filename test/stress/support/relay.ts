@@ -20,7 +20,8 @@ export interface Relay {
 
 const OP_MSG = 2013;
 const OPCODE_OFFSET = 12;
-const BODY_OFFSET = 21;
+const SECTIONS_OFFSET = 20;
+const BODY_SECTION = 0;
 const HOUSEKEEPING = ['hello', 'ismaster', 'isMaster', 'ping', 'endSessions'];
 
 /**
@@ -97,9 +98,27 @@ async function* messagesOf(socket: Socket) {
 
 function commandIn(message: Buffer): Command | undefined {
   if (message.readInt32LE(OPCODE_OFFSET) !== OP_MSG) return undefined;
-  const end = BODY_OFFSET + message.readInt32LE(BODY_OFFSET);
-  const body = mongo.BSON.deserialize(message.subarray(BODY_OFFSET, end));
-  const name = Object.keys(body)[0]!;
+  const [body, ...lists] = sectionsOf(message);
+  const name = Object.keys(body!)[0]!;
   if (HOUSEKEEPING.includes(name)) return undefined;
-  return { name, collection: typeof body[name] === 'string' ? body[name] : body.collection, body };
+  const collection = typeof body![name] === 'string' ? body![name] : body!.collection;
+  return { name, collection, body: Object.assign({}, body, ...lists) };
+}
+
+/** A message has the command, and may carry the command's long lists in sections of their own. */
+function* sectionsOf(message: Buffer): Generator<mongo.Document> {
+  const sizedAt = (start: number) => message.subarray(start, start + message.readInt32LE(start));
+  for (let at = SECTIONS_OFFSET; at < message.length; at += 1 + sizedAt(at + 1).length) {
+    const section = sizedAt(at + 1);
+    yield message[at] === BODY_SECTION ? mongo.BSON.deserialize(section) : listIn(section);
+  }
+}
+
+function listIn(section: Buffer): mongo.Document {
+  const endOfName = section.indexOf(0, 4);
+  const documents: mongo.Document[] = [];
+  for (let at = endOfName + 1; at < section.length; at += section.readInt32LE(at)) {
+    documents.push(mongo.BSON.deserialize(section.subarray(at, at + section.readInt32LE(at))));
+  }
+  return { [section.toString('utf8', 4, endOfName)]: documents };
 }
