@@ -1,12 +1,12 @@
 import type { Connection, Schema } from 'mongoose';
-import type { AnyModel } from './declare/graph';
 import { settingsFrom } from './declare/settings';
 import { adopt, graphOf } from './intercept/registry';
 import type { TiesOptions } from './options';
 import { usesTransactions } from './run/support';
 
 /**
- * The plugin. Apply it before the models are compiled, to Mongoose, to a connection or to a model's schema.
+ * The plugin. Apply it before the models are compiled, to Mongoose, to a connection or to a schema.
+ * On a subdocument's schema, it applies to the whole of each model that embeds it.
  *
  * @example
  * mongoose.plugin(ties);
@@ -16,9 +16,7 @@ import { usesTransactions } from './run/support';
  */
 export function ties(schema: Schema, options?: TiesOptions): void {
   settingsFrom([options]);
-  schema.on('init', (model: AnyModel) => {
-    adopt(model, options);
-  });
+  adopt(schema, options);
 }
 
 /**

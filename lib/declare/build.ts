@@ -5,13 +5,16 @@ import { updatedAtOf } from '../intercept/mongoose';
 import { ALL, union } from '../plan/row';
 import { guardDerived } from '../rules/derived';
 import { knownModel } from '../rules/exists';
-import type { Rule } from '../rules/rule';
+import type { Binding, Rule } from '../rules/rule';
 import { type Declaration, declarationsOf } from './declarations';
 import { fieldsOf } from './fields';
 import type { AnyModel, Graph, Reference, Space } from './graph';
 import { refuseExpiry } from './indexes';
 import { defaultSettings, type Settings } from './settings';
 import { type Target, targetsOf } from './targets';
+
+/** Sources of rules that no `tie` option declares. Another entry point adds its own, which this one never loads. */
+export const extensions = new Set<Binding<Space>>();
 
 /** Joins the declarations of a connection's models. `settingsOf` is undefined for a model without the plugin. */
 export function buildGraph(
@@ -23,9 +26,16 @@ export function buildGraph(
     obtain(graph, model.collection.collectionName, () => newSpace(model, settingsOf(model)));
   for (const model of models) spaceOf(model).models.push(model);
 
+  const tied = new Map(models.filter(settingsOf).map((model) => [model, declarationsOf(model)]));
+  // The ties of a target count too, plugin or not. A map's iteration takes in what is added meanwhile.
+  for (const declared of tied.values()) {
+    for (const model of namedTargets(declared, models).flatMap((target) => spaceOf(target).models)) {
+      blame([spaceOf(model)], () => obtain(tied, model, () => declarationsOf(model)));
+    }
+  }
   // Two models on one collection may repeat a tie, which must still take effect once.
   const declarations = distinctBy(
-    models.filter(settingsOf).flatMap(declarationsOf),
+    [...tied.values()].flat(),
     ({ field }) => `${spaceOf(field.model).name} ${JSON.stringify(field.path.steps)}`,
   );
   for (const { field, list } of declarations) if (list) spaceOf(field.model).lists.push(list);
@@ -51,7 +61,21 @@ export function buildGraph(
     });
   }
   for (const space of graph.values()) install(space.derived.map((derived) => guardDerived(space, derived)));
+  for (const space of graph.values()) {
+    for (const rulesFor of extensions) {
+      blame([space], () => {
+        install(rulesFor(space));
+      });
+    }
+  }
   return graph;
+}
+
+function namedTargets(declared: readonly Declaration[], models: readonly AnyModel[]): AnyModel[] {
+  const targets: Target[] = [];
+  for (const { field, isReference } of declared)
+    if (isReference) blame([], () => targets.push(...targetsOf(field, models)));
+  return targets.filter(({ optional }) => !optional).map(({ model }) => model);
 }
 
 function newSpace(model: AnyModel, settings = defaultSettings): Space {

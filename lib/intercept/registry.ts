@@ -1,15 +1,25 @@
-import type { Connection } from 'mongoose';
-import { obtain } from '../data/collections';
+import type { Connection, Schema } from 'mongoose';
 import { buildGraph } from '../declare/build';
 import { declarationsOf } from '../declare/declarations';
 import type { AnyModel, Graph, Space } from '../declare/graph';
 import { type Settings, settingsFrom } from '../declare/settings';
+import { equipModel, equipReference } from '../documents';
 import { standInFor } from './collection';
-import { discriminatorOf, interpose, relativesOf } from './mongoose';
+import {
+  annotate,
+  discriminatorOf,
+  interpose,
+  notesOn,
+  onEveryModel,
+  relativesOf,
+  schemasIn,
+} from './mongoose';
 import { guardConnection } from './uncovered';
 
-/** The options of each application of the plugin to a model's schema. */
-const applications = new WeakMap<AnyModel, Set<unknown>>();
+/** Topics of the notes on a schema: the options of each application of `ties`, and that any plugin of ours is there. */
+const OPTIONS = 'options';
+const ENLISTED = 'enlisted';
+
 const registries = new WeakMap<Connection, Registry>();
 
 /** Follows the models of one connection, all of them: a tie's target need not have the plugin itself. */
@@ -21,7 +31,10 @@ class Registry {
   constructor(private readonly connection: Connection) {}
 
   get graph(): Graph {
-    return (this.built ??= buildGraph([...this.models.values()], (model) => this.settingsOf(model)));
+    if (this.built) return this.built;
+    this.built = buildGraph([...this.models.values()], settingsOf);
+    for (const space of this.built.values()) for (const { field } of space.references) equipReference(field);
+    return this.built;
   }
 
   start(): void {
@@ -41,11 +54,13 @@ class Registry {
   }
 
   add(model: AnyModel): void {
-    // This throws from `model()` itself, before the model is known anywhere.
-    if (this.settingsOf(model)) declarationsOf(model);
-    this.built = undefined;
     if (this.met.has(model)) return;
+    // This throws from `model()` itself, before the model is known anywhere.
+    const declarations = settingsOf(model) ? declarationsOf(model) : [];
+    for (const { field, isReference } of declarations) if (isReference) equipReference(field);
+    equipModel(model);
     this.met.add(model);
+    this.built = undefined;
 
     const key = JSON.stringify([model.modelName, model.collection.collectionName]);
     this.models.set(key, model);
@@ -75,13 +90,15 @@ class Registry {
     );
     return collection;
   }
+}
 
-  private settingsOf(model: AnyModel): Settings | undefined {
-    const baseSchema = discriminatorOf(model)?.base;
-    const base = baseSchema && [...this.models.values()].find(({ schema }) => schema === baseSchema);
-    const options = [base, model].flatMap((one) => [...((one && applications.get(one)) ?? [])]);
-    return options.length > 0 ? settingsFrom(options) : undefined;
-  }
+/** The plugin on any schema of a model, a subdocument's too, turns on all of that model's ties. */
+function settingsOf(model: AnyModel): Settings | undefined {
+  const roots = [discriminatorOf(model)?.base ?? [], model.schema].flat();
+  const optionsOn = (schemas: Iterable<Schema>) => [...schemas].flatMap((schema) => notesOn(schema, OPTIONS));
+  const own = optionsOn(roots);
+  const options = own.length > 0 ? own : optionsOn(schemasIn(model.schema));
+  return options.length > 0 ? settingsFrom(options) : undefined;
 }
 
 function registryOf(connection: Connection): Registry {
@@ -93,18 +110,31 @@ function registryOf(connection: Connection): Registry {
   return registry;
 }
 
-/** Takes on a model whose schema has the plugin. */
-export function adopt(model: AnyModel, options: unknown): void {
-  obtain(applications, model, () => new Set()).add(options);
-  registryOf(model.db).add(model);
+/** Takes on every model that is compiled from a schema, or from one that embeds it. */
+export function enlist(schema: Schema): void {
+  annotate(schema, ENLISTED, true);
+  onEveryModel(schema, (model) => {
+    const isEnlisted = [...schemasIn(model.schema)].some((one) => notesOn(one, ENLISTED).length > 0);
+    if (isEnlisted) registryOf(model.db).add(model);
+  });
+}
+
+/** The same, and turns on the ties of those models. */
+export function adopt(schema: Schema, options: unknown): void {
+  annotate(schema, OPTIONS, options);
+  enlist(schema);
 }
 
 /** The rules of a connection, as its models stand now. */
 export const graphOf = (connection: Connection): Graph => registryOf(connection).graph;
 
 /** The collection of a model, whether or not any rule concerns it. */
+export const findSpace = (model: AnyModel): Space | undefined =>
+  graphOf(model.db).get(model.collection.collectionName);
+
+/** The same, for a model that must be registered. */
 export function spaceOf(model: AnyModel): Space {
-  const space = graphOf(model.db).get(model.collection.collectionName);
+  const space = findSpace(model);
   if (space) return space;
   throw new model.base.Error(`The model ${model.modelName} is no longer registered on its connection.`);
 }

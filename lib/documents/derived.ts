@@ -1,0 +1,16 @@
+import type { AnyModel } from '../declare/graph';
+import { aroundMethod, omitFromUpdate, withPathsFrozen } from '../intercept/mongoose';
+import { tiesAreOff } from '../intercept/without-ties';
+import { modelOf, profileOf } from './profile';
+
+/** At the collection every `$set` of a derived path is deliberate, so a document must not send one that is not. */
+export function shieldDerived(model: AnyModel): void {
+  omitFromUpdate(
+    model,
+    (doc, path) => profileOf(modelOf(doc))?.derived.includes(path) === true && doc.$isDefault(path),
+  );
+  aroundMethod(model, 'overwrite', (doc, proceed) => {
+    const derived = tiesAreOff() ? undefined : profileOf(modelOf(doc))?.derived;
+    return derived?.length ? withPathsFrozen(doc, derived, proceed) : proceed();
+  });
+}

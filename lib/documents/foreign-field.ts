@@ -1,0 +1,68 @@
+import type { Document } from 'mongoose';
+import { valueAt } from '../data/path';
+import { type Doc, elementsOf, equal, isDoc, isList } from '../data/values';
+import { type Field, fieldsOf } from '../declare/fields';
+import type { Space } from '../declare/graph';
+import {
+  depopulateToKeys,
+  isDocument,
+  membersOf,
+  populatedKey,
+  populationsOf,
+  rawValue,
+  setPopulatedKey,
+} from '../intercept/mongoose';
+import { dataOf } from './data';
+
+export const foreignFieldOf = ({ tie }: Field): string | undefined =>
+  tie?.foreignField === '_id' ? undefined : tie?.foreignField;
+
+function keyOfTarget(field: Field, target: Document): unknown {
+  const name = foreignFieldOf(field) ?? '_id';
+  const key = rawValue(target, name);
+  if (key == null)
+    throw new Error(`${field.label} refers by \`${name}\`, which this document does not have.`);
+  return key;
+}
+
+/** Makes a reference take the `foreignField` of a document that it is given, in updates and filters too. */
+export function assignByForeignField(field: Field): void {
+  const name = foreignFieldOf(field);
+  if (!name) return;
+  field.leaf.set(function (this: unknown, value: unknown) {
+    if (!isDocument(value)) return (isDoc(value) ? valueAt(value, name.split('.')) : undefined) ?? value;
+    // Mongoose has just noted the path as populated by `_id`, which it would store on depopulating.
+    if (isDocument(this)) Reflect.deleteProperty(populationsOf(this), field.type.path);
+    return keyOfTarget(field, value);
+  });
+  if (!field.isList) return;
+  const around = fieldsOf(field.model).find((other) => other.name === field.entry?.name);
+  depopulateToKeys(around?.type ?? field.model);
+}
+
+/** What a populated array keeps for `given`, a document or a key, in place of the copy that Mongoose made. */
+export function keptByKey(field: Field, owner: Document, copy: Document, given: unknown): Document {
+  const key = isDocument(given) ? keyOfTarget(field, given) : field.cast(given);
+  const members = membersOf(elementsOf(rawValue(owner, field.type.path))).filter(isDocument);
+  setPopulatedKey(copy, key);
+  return members.find((member) => equal(dataOf(populatedKey(member)), dataOf(key))) ?? copy;
+}
+
+/** The argument of `populate`, with the `foreignField` of each path that has one. */
+export function withForeignFields(space: Space, given: unknown): unknown {
+  const fields = space.references.map(({ field }) => field).filter(foreignFieldOf);
+  if (fields.length === 0 || !given) return given;
+  const complete = (options: Doc): Doc => {
+    const field = fields.find(({ name }) => name === options.path);
+    return field ? { ...options, foreignField: options.foreignField ?? foreignFieldOf(field) } : options;
+  };
+  return (isList(given) ? given : [given]).flatMap((one) => {
+    const options = isDoc(one) ? one : { path: one };
+    const paths = [options.path]
+      .flat()
+      .flatMap((path) => (typeof path === 'string' ? path.split(' ') : [path]));
+    // A query reads its results from the very objects that it passes.
+    if (paths.length === 1 && '_docs' in options) return Object.assign(options, complete(options));
+    return paths.map((path) => complete({ ...options, path }));
+  });
+}

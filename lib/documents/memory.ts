@@ -1,0 +1,53 @@
+import type { Document } from 'mongoose';
+import type { Doc } from '../data/values';
+import { notesOf, rawFields } from '../intercept/mongoose';
+import { collectDocuments, dataIn } from './data';
+import type { Profile } from './profile';
+
+/** A save that is under way. */
+export interface Saving {
+  readonly isNew: boolean;
+  /** Part of a batch, in which a broken rule must fail like a duplicate key and not like a validator. */
+  readonly inBatch: boolean;
+  readonly options: Doc;
+  readonly version: unknown;
+  /** The paths of its update. */
+  paths: readonly string[];
+  /** Takes back what was applied for the sake of validation. */
+  takeBack?: () => void;
+  /** To call when it is over, stored or not. */
+  readonly cleanups: (() => void)[];
+}
+
+/** What the library knows about one loaded document. */
+interface Memory {
+  /** Its fields as they were last seen stored, possibly populated. */
+  stored?: Doc;
+  /** The documents that it has been given or populated with, also those that it no longer holds. */
+  targets?: Set<Document>;
+  saving?: Saving | undefined;
+  /** For each path, the number of the latest read that it shows. */
+  reads?: Map<string, number>;
+}
+
+export const memoryOf = (doc: Document): Memory => notesOf(doc);
+
+/** Every loaded document that `doc` links to, or did since it was last saved. */
+export function targetsOf(doc: Document, { linking }: Profile): Set<Document> {
+  const memory = memoryOf(doc);
+  const targets = (memory.targets ??= new Set());
+  for (const root of linking) {
+    collectDocuments(memory.stored?.[root], targets);
+    collectDocuments(rawFields(doc)[root], targets);
+  }
+  return targets;
+}
+
+/** Notes that some top-level fields are stored as the document has them now. */
+export function rememberStored(doc: Document, profile: Profile, roots: readonly string[]): void {
+  const memory = memoryOf(doc);
+  if (roots.some((root) => profile.linking.includes(root))) targetsOf(doc, profile);
+  const others = Object.entries(memory.stored ?? {}).filter(([name]) => !roots.includes(name));
+  const fresh = roots.filter((root) => profile.remembered.includes(root));
+  memory.stored = { ...Object.fromEntries(others), ...dataIn(rawFields(doc), fresh) };
+}

@@ -1,0 +1,156 @@
+import type { ClientSession, Document } from 'mongoose';
+import { distinct } from '../data/collections';
+import { type Doc, elementsOf, isDoc, isList } from '../data/values';
+import type { AnyModel } from '../declare/graph';
+import {
+  ambientSession,
+  aroundMethod,
+  aroundSave,
+  encloseWrite,
+  isDocument,
+  onUpdate,
+  rawValue,
+  wrap,
+} from '../intercept/mongoose';
+import { withoutPositions } from '../plan/mentions';
+import { follow, type Written } from './follow';
+import { memoryOf, type Saving } from './memory';
+import { modelOf, type Profile, profileOf } from './profile';
+
+/** Follows each write that is made with loaded documents, from its start to the refresh. */
+export function followWrites(model: AnyModel): void {
+  aroundSave(model, (doc, proceed, [options]) => {
+    const profile = profileOf(modelOf(doc));
+    const saving = profile && begin(doc, profile, options, false);
+    return saving ? save(doc, saving, proceed) : proceed();
+  });
+  encloseWrite(model, takeBackLent, saved);
+  onUpdate(model, (doc, paths) => {
+    const { saving } = memoryOf(doc);
+    if (saving) saving.paths = paths;
+  });
+
+  for (const name of ['insertMany', 'bulkSave']) {
+    wrap<AnyModel>(model, name, (self, proceed, [given, options]) => {
+      const profile = profileOf(self);
+      return profile
+        ? saveBatch(self, profile, isList(given) ? given : [given], options, proceed)
+        : proceed();
+    });
+  }
+
+  aroundMethod(model, 'deleteOne', (doc, proceed) => {
+    const query = proceed() as { post?(hook: () => unknown): void; getOptions(): Doc };
+    const profile = profileOf(modelOf(doc));
+    if (!profile?.echoes.length) return query;
+    const session = () => sessionOf(modelOf(doc), query.getOptions());
+    query.post?.(() => follow([{ holder: doc, profile, change: 'deleted' }], session));
+    return query;
+  });
+}
+
+function sessionOf(model: AnyModel, options: Doc): ClientSession | undefined {
+  const session = 'session' in options ? (options.session as ClientSession | null) : ambientSession(model);
+  return session ?? undefined;
+}
+
+const versionOf = (doc: Document, { space }: Profile) => space.versionKey && rawValue(doc, space.versionKey);
+
+/** Undefined for a document that is being saved already, which Mongoose goes on to refuse. */
+function begin(doc: Document, profile: Profile, options: unknown, inBatch: boolean): Saving | undefined {
+  const memory = memoryOf(doc);
+  if (memory.saving) return undefined;
+  return (memory.saving = {
+    isNew: doc.isNew,
+    inBatch,
+    options: isDoc(options) ? options : {},
+    version: versionOf(doc, profile),
+    paths: [],
+    cleanups: [],
+  });
+}
+
+function end(doc: Document, saving: Saving): void {
+  const memory = memoryOf(doc);
+  if (memory.saving !== saving) return;
+  memory.saving = undefined;
+  saving.takeBack?.();
+  for (const cleanup of saving.cleanups) cleanup();
+}
+
+const written = (doc: Document, profile: Profile, { isNew, paths, version }: Saving): Written => ({
+  holder: doc,
+  profile,
+  change: isNew ? 'inserted' : distinct(paths.map(withoutPositions)),
+  versioned: versionOf(doc, profile) !== version,
+});
+
+async function save(doc: Document, saving: Saving, proceed: () => unknown): Promise<unknown> {
+  try {
+    const result = await proceed();
+    // With `middleware: false`, the hook has not run.
+    if (memoryOf(doc).saving === saving) await saved.call(doc);
+    return result;
+  } finally {
+    end(doc, saving);
+  }
+}
+
+function takeBackLent(this: Document): void {
+  memoryOf(this).saving?.takeBack?.();
+}
+
+function saved(this: Document): Promise<void> | undefined {
+  const { saving } = memoryOf(this);
+  const profile = saving && !saving.inBatch ? profileOf(modelOf(this)) : undefined;
+  if (!saving || !profile) return undefined;
+  end(this, saving);
+  const session = () => this.$session() ?? sessionOf(modelOf(this), saving.options);
+  return follow([written(this, profile, saving)], session);
+}
+
+/** The cleanups of the batches under way, since `insertMany` makes most of its documents out of sight. */
+const batches = new Map<(() => void)[], Profile>();
+
+async function saveBatch(
+  model: AnyModel,
+  profile: Profile,
+  given: readonly unknown[],
+  options: unknown,
+  proceed: () => unknown,
+): Promise<unknown> {
+  const savings = new Map<Document, Saving>();
+  for (const doc of given.filter(isDocument)) {
+    const saving = begin(doc, profile, options, true);
+    if (saving) savings.set(doc, saving);
+  }
+  const cleanups: (() => void)[] = [];
+  batches.set(cleanups, profile);
+
+  let made: unknown;
+  try {
+    return (made = await proceed());
+  } catch (error) {
+    made = (error as { insertedDocs?: unknown } | undefined)?.insertedDocs ?? [];
+    throw error;
+  } finally {
+    batches.delete(cleanups);
+    for (const cleanup of cleanups) cleanup();
+    const writes: Written[] = [];
+    for (const [doc, saving] of savings) {
+      end(doc, saving);
+      if (!doc.isNew && (saving.isNew || !doc.isModified())) writes.push(written(doc, profile, saving));
+    }
+    const inserted = isList(made) ? made : given;
+    for (const holder of elementsOf(inserted).filter(isDoc))
+      if (!isDocument(holder) || !savings.has(holder)) writes.push({ holder, profile, change: 'inserted' });
+    await follow(writes, () => sessionOf(model, isDoc(options) ? options : {}));
+  }
+}
+
+/** Calls `cleanup` when the write that a document is being validated for is over. False if there is none. */
+export function afterWrite(doc: Document, cleanup: () => void): boolean {
+  const profile = profileOf(modelOf(doc));
+  const cleanups = memoryOf(doc).saving?.cleanups ?? [...batches].findLast(([, its]) => its === profile)?.[0];
+  return cleanups?.push(cleanup) !== undefined;
+}
