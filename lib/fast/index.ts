@@ -1,15 +1,17 @@
 // Optimisations only. The general route is right for every write, and whatever fails here falls back on it.
+import { Budget } from '../plan/budget';
 import type { Write } from '../plan/write';
 import { inUnit, type Terms } from '../run/attempts';
 import { isRejection } from '../run/failures';
 import { inTurn } from '../run/gate';
+import { limits } from '../run/limits';
 import { type Scope, transactionOf, turnstileOf } from '../run/scope';
 import { effectOf, send } from '../run/send';
 import { usesTransactions } from '../run/support';
-import { guard, type GuardedPush } from './guard';
-import { canJoin } from './joined';
+import { Miss } from './blind';
+import { guard } from './guard';
+import { canJoin, shortcutFor } from './joined';
 import { laneOf } from './lane';
-import { Miss, sendPushes } from './pushes';
 import { fastRoutes } from './switch';
 
 type Route = (terms?: Terms) => Promise<unknown>;
@@ -28,17 +30,15 @@ export async function fastRoute(scope: Scope, write: Write, generalRoute: Route)
   }
   if (!ownTransaction) return generalRoute();
 
-  const alone: Route = push ? guardedFirst(scope, push, generalRoute) : generalRoute;
-  return canJoin(write) ? laneOf(write.space).submit(write, push, alone) : alone();
-}
-
-const guardedFirst =
-  (scope: Scope, push: GuardedPush, generalRoute: Route): Route =>
-  async (terms) => {
+  const shortcut = shortcutFor([{ write, push }]);
+  const alone: Route = async (terms) => {
+    if (!shortcut) return generalRoute(terms);
     try {
-      return (await inUnit(scope, (unit) => sendPushes(unit, [push]), terms))[0];
+      return (await inUnit(scope, (unit) => shortcut(unit, new Budget(limits)), terms))[0];
     } catch (error) {
       if (error instanceof Miss || isRejection(error)) return generalRoute(terms);
       throw error;
     }
   };
+  return canJoin(write) ? laneOf(write.space).submit(write, push, alone) : alone();
+}

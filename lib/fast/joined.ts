@@ -7,8 +7,12 @@ import { limits } from '../run/limits';
 import { perform } from '../run/perform';
 import { scopeOf } from '../run/scope';
 import { transact } from '../run/transaction';
+import type { Unit } from '../run/unit';
+import { Miss } from './blind';
+import { isSetBased } from './deletable';
+import { deleteAsSet } from './deletes';
 import type { GuardedPush } from './guard';
-import { Miss, sendPushes } from './pushes';
+import { sendPushes } from './pushes';
 
 /** One call of the app's, among those that share a transaction. */
 export interface Member {
@@ -33,6 +37,15 @@ export function optionsKey({ options }: Write): string {
   return keyOf(Object.entries(shared).filter(([, value]) => value !== undefined));
 }
 
+/** A way to send writes of one type that reads less than the general route, if there is one. */
+export function shortcutFor(group: readonly Pick<Member, 'write' | 'push'>[]) {
+  const pushes = group.flatMap(({ push }) => push ?? []);
+  const deletes = group.map(({ write }) => write).filter(isSetBased);
+  if (pushes.length > 0) return (unit: Unit) => sendPushes(unit, pushes);
+  if (deletes.length < group.length) return undefined;
+  return (unit: Unit, budget: Budget) => deleteAsSet(unit, deletes, budget);
+}
+
 /** One attempt at all of `members` in one transaction. If any of them fails, nothing is stored. */
 export function commitTogether(first: Member, members: readonly Member[]): Promise<Map<Member, unknown>> {
   return transact(scopeOf(first.write), async (unit) => {
@@ -44,9 +57,8 @@ export function commitTogether(first: Member, members: readonly Member[]): Promi
         obtain(withHooks, space, () => new Set()).add(kind);
         throw new Miss();
       });
-      const pushes = group.flatMap(({ push }) => push ?? []);
       const writes = group.map(({ write }) => write);
-      const outcomes = await (pushes.length > 0 ? sendPushes(unit, pushes) : perform(unit, writes, budget));
+      const outcomes = await (shortcutFor(group)?.(unit, budget) ?? perform(unit, writes, budget));
       if (unit.notices.length > 0) leave();
       group.forEach((member, i) => results.set(member, outcomes[i]));
     }

@@ -1,15 +1,16 @@
 import { obtain } from '../data/collections';
 import type { Path } from '../data/path';
-import type { Choice, Derived, Feed, Reference, Space } from '../declare/graph';
+import type { Choice, Reference, Space } from '../declare/graph';
 import type { List } from '../declare/list';
 import { isWithin, overlap } from '../plan/mentions';
 import { rulesWatching } from '../plan/reach';
 import { namesOf } from '../rules/feeds';
+import { isBlind, isCollated, isDirect, isPlain, type Kept, keptBy } from './blind';
 
 /** All that a push to one array has to respect. */
 export interface Pushable {
   readonly list: List | undefined;
-  readonly references: readonly { reference: Reference; kept: readonly (readonly [Derived, Feed])[] }[];
+  readonly references: readonly { reference: Reference; kept: readonly Kept[] }[];
   /** The `oneOf` paths inside the new entries. */
   readonly choices: readonly Choice[];
 }
@@ -34,13 +35,11 @@ function examine(space: Space, name: string): Pushable | null {
   const fed = space.choices.filter(({ source }) => overlap(source.name, name));
   const references = space.references
     .filter(({ path }) => overlap(path.name, name))
-    .map((reference) => ({ reference, kept: keptFrom(reference) }));
-  const outsiders = space.references.filter(({ path }) => !overlap(path.name, name)).flatMap(keptFrom);
+    .map((reference) => ({ reference, kept: keptBy(reference) }));
+  const outsiders = space.references.filter(({ path }) => !overlap(path.name, name)).flatMap(keptBy);
 
   const fits =
-    [space, ...references.map(({ reference }) => reference.target)].every(
-      ({ model }) => !model.schema.get('collation'),
-    ) &&
+    !isCollated(space) &&
     rules.every(({ kind }) => KNOWN.includes(kind)) &&
     rules.filter(({ kind }) => kind === 'exists').length === references.length &&
     lists.every(
@@ -52,25 +51,7 @@ function examine(space: Space, name: string): Pushable | null {
     fed.every(({ field }) => field.tie?.onRemove !== 'first' && !isWithin(field.name, name)) &&
     outsiders.every(([, feed]) => !namesOf(feed).some((other) => overlap(other, name))) &&
     references.every(
-      ({ reference: { path, key }, kept }) =>
-        inEntries(path) && key.names.join() === '_id' && kept.every(isBlind),
+      ({ reference, kept }) => inEntries(reference.path) && isDirect(reference) && kept.every(isBlind),
     );
   return fits ? { list: lists[0], references, choices } : null;
-}
-
-/** Free of discriminator and `refPath` conditions. */
-export const isPlain = (path: Path): boolean => path.names.length === 1;
-
-export const keptFrom = (reference: Reference): (readonly [Derived, Feed])[] =>
-  reference.target.derived
-    .filter(({ kind }) => kind !== 'copy')
-    .flatMap((derived) =>
-      derived.feeds.filter((f) => f.reference === reference).map((f) => [derived, f] as const),
-    );
-
-/** Whether a derived path can follow a new link without being read, and without consequences of its own. */
-function isBlind([{ kind, field, feeds }, { reference, where, value }]: readonly [Derived, Feed]): boolean {
-  const quiet = rulesWatching(reference.target, [field.name]).every((rule) => rule.kind === 'derived');
-  const simple = feeds.length === 1 && !where && value.name === '_id' && isPlain(field.path);
-  return quiet && simple && (kind === 'counter' || field.isList);
 }

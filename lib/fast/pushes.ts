@@ -5,10 +5,8 @@ import type { Derived } from '../declare/graph';
 import { type BulkOperation, pinning } from '../run/flush';
 import { asOperation, send, updateResult } from '../run/send';
 import { collectionOf, type Unit } from '../run/unit';
+import { Miss } from './blind';
 import type { GuardedPush } from './guard';
-
-/** Something was not as a fast route assumed. Its transaction is aborted, and the general route decides. */
-export class Miss extends Error {}
 
 /** Sends guarded pushes in one command, and their effects in one more for each collection of targets. */
 export async function sendPushes(unit: Unit, pushes: readonly GuardedPush[]): Promise<unknown[]> {

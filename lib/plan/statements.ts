@@ -33,16 +33,12 @@ export function statementsFor(space: Space, stored: Doc, wanted: Doc, isolated: 
 
   function compare(name: string, was: unknown, now: unknown, root: string, inArray: boolean): void {
     if (was === now || (!isList(now) && !isDoc(now) && identical(was, now))) return;
-    const [from, to] = [numberOf(was), numberOf(now)];
+    const [from, to] = [numberOf(was) ?? NaN, numberOf(now) ?? NaN];
     if (inArray) relies.add(root);
 
     if (now === undefined) {
       add('$unset', name, '');
-    } else if (
-      from !== undefined &&
-      to !== undefined &&
-      (name === space.versionKey || kindOf(name) === 'counter')
-    ) {
+    } else if (Number.isInteger(to - from) && (name === space.versionKey || kindOf(name) === 'counter')) {
       add('$inc', name, to - from);
     } else if (isDoc(was) && isDoc(now) && [was, now].every(hasPlainNames)) {
       for (const key of Object.keys({ ...was, ...now }))

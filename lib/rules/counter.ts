@@ -43,7 +43,7 @@ function counting(derived: Derived, feed: Feed): Rule {
   // A step up or down is only right from a known count, which one holder changes by one.
   const needsRecount = ({ original, current }: Row) =>
     derived.feeds.length > 1 ||
-    numberOf(valueAt(current, at)) === undefined ||
+    !Number.isInteger(numberOf(valueAt(current, at))) ||
     (original !== null && !equal(reference.key.read(original), reference.key.read(current)));
 
   return {

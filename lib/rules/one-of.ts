@@ -107,14 +107,15 @@ export function followList(space: Space, choice: Choice, before: Doc | null, aft
 }
 
 /** The values that `addMissing` adds: those newly in use, which the list lacks. */
-export function missingMembers(choice: Choice, before: Doc | null, after: Doc): unknown[] {
+function missingMembers(choice: Choice, before: Doc | null, after: Doc): unknown[] {
   if (!choice.field.tie?.addMissing) return [];
   const inUse = new Set(filled(choice.field.values.sites(before)).map(keyIn(choice)));
   const fresh = strays(choice, after).filter((site) => !inUse.has(keyIn(choice)(site)));
   return distinctBy(fresh, keyIn(choice)).map(({ value }) => value);
 }
 
-function addToList(choice: Choice, before: Doc | null, after: Doc): Edit[] {
+/** The edit of `addMissing`. */
+export function addToList(choice: Choice, before: Doc | null, after: Doc): Edit[] {
   const missing = missingMembers(choice, before, after);
   if (missing.length === 0) return [];
   const list = choice.source.list;

@@ -16,10 +16,7 @@ export async function* portionsOf(write: Write): AsyncGenerator<{ part: Write; i
     })) {
       found = true;
       yield {
-        part: confined(
-          { ...write, options },
-          ids.map((id) => ({ id })),
-        ),
+        part: confined({ ...write, options }, ids),
         ids,
       };
     }

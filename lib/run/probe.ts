@@ -12,14 +12,14 @@ import { unchanged } from '../plan/statements';
 import { idOf, isMany, narrowed, returnsDocument, type Update } from '../plan/write';
 import { Conflict } from './failures';
 import { limits } from './limits';
-import { confined, select, selectTogether } from './select';
+import { confined, select } from './select';
 import { asOperation, effectOf, send, updateResult } from './send';
 import { collectionOf, type Unit } from './unit';
 
 /** Has the server carry out an update, and enters the documents in the draft as they were and as they are. */
 export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: boolean) {
   const fields = inCompany ? ALL : fieldsReached(write);
-  const rows = await select(draft, write, fields);
+  const rows = await select(draft, write, [write], fields);
   const single = isMany(write) ? undefined : rows[0];
   if (single && unit.mode !== 'own' && !inCompany) await refuseEarly(draft, write, single);
 
@@ -29,9 +29,23 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
     single?.current && unit.mode === 'none' && !projectsPosition(write)
       ? unchanged(single.current, guardedFields(write))
       : [];
-  const sent = upserts ? write : narrowed(confined(write, rows), ...guards);
+  const sent = upserts
+    ? write
+    : narrowed(
+        confined(
+          write,
+          rows.map(({ id }) => id),
+        ),
+        ...guards,
+      );
   const options = unit.writeOptions(write);
-  const result = await send(sent, options.upsert ? { ...options, upsert: upserts } : options);
+  const result = await send(sent, options.upsert ? { ...options, upsert: upserts } : options).catch(
+    async (error: unknown) => {
+      // Without a transaction, the server keeps what it did before it failed. Read that, so that it is undone.
+      if (unit.mode === 'none' && isMany(write)) await readBack(unit, draft, write.space, rows, fields);
+      throw error;
+    },
+  );
 
   const { reached, upsertedId } = effectOf(result);
   if (single && reached === 0 && unit.mode === 'none') throw new Conflict();
@@ -47,7 +61,7 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
 /** The same in three commands, for updates of different documents by `_id`. */
 export async function probeTogether(unit: Unit, draft: Draft, first: Update, writes: readonly Update[]) {
   const fields = union(...writes.map(fieldsReached));
-  const rows = await selectTogether(draft, first, writes, fields);
+  const rows = await select(draft, first, writes, fields);
   await collectionOf(first.space).bulkWrite(writes.map(asOperation), {
     ...unit.writeOptions(first),
     ordered: true,

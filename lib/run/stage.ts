@@ -7,8 +7,8 @@ import { ALL, union } from '../plan/row';
 import { type Delete, idOf, type Insert, isBatchable, type Write } from '../plan/write';
 import { Conflict } from './failures';
 import { probe, probeTogether, refreshResult } from './probe';
-import { anyOf, confined, select, selectTogether } from './select';
-import { deleteResult, effectOf, send } from './send';
+import { select, sendDeletes } from './select';
+import { send } from './send';
 import { collectionOf, type Unit } from './unit';
 
 /** The caller's writes, entered in a draft. */
@@ -122,25 +122,23 @@ async function stageDeletes(
   mayBeUndone = unit.mode === 'none',
 ): Promise<Staged> {
   const fields = union(fieldsReached(first), mayBeUndone ? ALL : []);
-  const rows = await (writes.length === 1
-    ? select(draft, first, fields)
-    : selectTogether(draft, first, writes, fields));
+  const rows = await select(draft, first, writes, fields);
   for (const row of rows) draft.put(row, null);
-  const ids = new Set(rows.map((row) => row.key));
   const results: unknown[] = [];
 
   return {
     results,
     async send() {
-      const all: Delete = { ...first, method: 'deleteMany', filter: anyOf(writes) };
-      const write = confined(writes.length === 1 ? first : all, rows);
-      const result = await send(write, unit.writeOptions(write));
-      const { reached } = effectOf(result);
-      if (reached === 0 && rows.length > 0) throw new Conflict();
+      const sent = await sendDeletes(
+        unit,
+        first,
+        writes,
+        rows.map(({ id }) => id),
+      );
+      if (sent.reached === 0 && rows.length > 0) throw new Conflict();
       // If another process took or changed some of many, the effects see to it that all are gone.
-      if (reached === rows.length) for (const row of rows) row.stored = null;
-      if (writes.length === 1) results.push(result);
-      else for (const one of writes) results.push(deleteResult(ids.has(keyOf(idOf(one))) ? 1 : 0));
+      if (sent.reached === rows.length) for (const row of rows) row.stored = null;
+      for (const result of sent.results) results.push(result);
     },
   };
 }

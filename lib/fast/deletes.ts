@@ -1,0 +1,74 @@
+import { type Doc, isLiteral, keyOf } from '../data/values';
+import type { Reference } from '../declare/graph';
+import type { Budget } from '../plan/budget';
+import type { Delete } from '../plan/write';
+import { actionOf } from '../rules/on-delete';
+import { limits } from '../run/limits';
+import { queryFor, sendDeletes } from '../run/select';
+import { collectionOf, type Unit } from '../run/unit';
+import { keptBy, Miss } from './blind';
+
+/** Deletes without reading the documents on the other side. Several writes must each be by `_id`. */
+export async function deleteAsSet(unit: Unit, writes: readonly Delete[], budget: Budget): Promise<unknown[]> {
+  const [first] = writes;
+  if (!first) return [];
+  const { space } = first;
+  const mirrored = space.references
+    .filter((reference) => keptBy(reference).length > 0)
+    .map((reference) => ({ reference, targets: new Map<string, unknown>() }));
+
+  const ids: unknown[] = [];
+  const fields = ['_id', ...mirrored.map(({ reference }) => reference.path.name)];
+  const { filter, options } = queryFor(first, writes);
+  for await (const batch of unit.find(space, filter, fields, options)) {
+    budget.charge(batch);
+    for (const { doc } of batch) {
+      ids.push(doc._id);
+      for (const { reference, targets } of mirrored) {
+        for (const { value } of reference.path.sites(doc))
+          if (isLiteral(value)) targets.set(keyOf(value), value);
+      }
+    }
+  }
+
+  const { results, reached } = await sendDeletes(unit, first, writes, ids);
+  if (reached !== ids.length) throw new Miss();
+  if (ids.length === 0) return results;
+  for (const reference of space.referrers) await release(unit, reference, ids);
+  for (const { reference, targets } of mirrored) await unlist(unit, reference, [...targets.values()], ids);
+  return results;
+}
+
+async function release(unit: Unit, reference: Reference, ids: readonly unknown[]): Promise<void> {
+  const { holder, path } = reference;
+  const filter = path.filter({ $in: ids });
+  const most = actionOf(reference) === 'pull' ? limits.documents : 0;
+  const measure = { $group: { _id: null, count: { $sum: 1 }, bytes: { $sum: { $bsonSize: '$$ROOT' } } } };
+  const [held] = await collectionOf(holder)
+    .aggregate([{ $match: filter }, { $limit: most + 1 }, measure], unit.readOptions())
+    .toArray();
+  if (!held) return;
+  if (Number(held.count) > most || Number(held.bytes) > limits.bytes) throw new Miss();
+
+  const list = path.element().name;
+  const { versionKey, updatedAt } = holder;
+  const update: Doc = {
+    $pull: {
+      [list]: path.name === list ? { $in: ids } : { [path.name.slice(list.length + 1)]: { $in: ids } },
+    },
+    ...(versionKey && { $inc: { [versionKey]: 1 } }),
+    ...(updatedAt && { $set: { [updatedAt.name]: updatedAt.timestamp(new Date()) } }),
+  };
+  await collectionOf(holder).updateMany(filter, update, unit.writeOptions());
+}
+
+async function unlist(unit: Unit, reference: Reference, targets: unknown[], ids: readonly unknown[]) {
+  if (targets.length === 0) return;
+  const filter: Doc = { _id: { $in: targets } };
+  const update: Doc = {
+    $pull: Object.fromEntries(keptBy(reference).map(([{ field }]) => [field.name, { $in: ids }])),
+  };
+  const result = await collectionOf(reference.target).updateMany(filter, update, unit.writeOptions());
+  // A target that was not really written would not conflict with a backfill that is adding the same id.
+  if (result.modifiedCount !== result.matchedCount) throw new Miss();
+}
