@@ -6,6 +6,7 @@ export type TiesErrorCode =
   | 'no-transactions'
   | 'interrupted'
   | 'argument'
+  | 'privilege'
   | 'restrict'
   | 'declaration';
 

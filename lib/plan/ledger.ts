@@ -8,6 +8,12 @@ import { ALL, type Change, type Row } from './row';
 /** How many edited documents are remembered. Past this, a bound may be found broken only while the steps run. */
 const MOST_EDITS = 50_000;
 
+/** False if a deleted document cannot be met again, block another or be found at fault, so it may be forgotten. */
+const canMatter = ({ referrers, references, lists, choices }: Space) =>
+  referrers.length + lists.length + choices.length > 0 ||
+  references.length > 1 ||
+  references.some(({ field }) => field.tie?.onDelete !== 'cascade');
+
 /** What a rehearsal in several drafts remembers of the earlier ones: little more than the ids that went. */
 export class Ledger {
   /** True for a document that the write itself matched. */
@@ -32,7 +38,9 @@ export class Ledger {
   record(changes: readonly Change[]): void {
     for (const { row, before, after } of changes) {
       const { space, key } = row;
-      if (!after) obtain(this.gone, space, () => new Map()).set(key, false);
+      // The copy is one flat string, where the key may be a chain of pieces many times its size.
+      if (!after && canMatter(space))
+        obtain(this.gone, space, () => new Map()).set(structuredClone(key), false);
       if (!after || row.writes.length > 0) continue;
       // Only a list's length adds up across drafts to a verdict that none of them reaches alone.
       const bounded = space.lists.filter(({ tie }) => (tie.min ?? tie.max ?? tie.onEmpty) !== undefined);
