@@ -1,16 +1,31 @@
+import { methods } from './generate/calls';
 import type { Oracle, Prediction } from './oracle';
 import { emptyState, type State, text } from './oracle/data';
 import type { Call, Step, Write } from './step';
 
+const both = [
+  ...methods,
+  ...'$set $unset $inc $setOnInsert $push $addToSet $each $pull $pullAll $pop $ $[] $[e]'.split(' '),
+  ...'pipeline upsert ordered unordered commit'.split(' '),
+];
+
+export const everyWayOfWriting = [
+  ...both.flatMap((form) => [`${form}: accepted`, `${form}: refused`]),
+  ...'$mul $min $max $rename $currentDate $position $slice'.split(' ').map((form) => `${form}: accepted`),
+  'abort: refused',
+];
+
 /** The rules' cases and the ways of writing that a sequence puts to the test. */
 export function reachedBy(oracle: Oracle, steps: Step[]): string[] {
   let state = emptyState(oracle.world);
-  return steps.flatMap((step) => {
-    const prediction = oracle.predict(state, step);
-    const reached = [...prediction.reached, ...waysOfWriting(state, step, prediction)];
-    state = oracle.untouched(prediction.state);
-    return reached;
-  });
+  return steps
+    .filter((step) => !step.together)
+    .flatMap((step) => {
+      const prediction = oracle.predict(state, step);
+      const reached = [...prediction.reached, ...waysOfWriting(state, step, prediction)];
+      state = oracle.untouched(prediction.state);
+      return reached;
+    });
 }
 
 /** Such as `$push: refused`. A call that does nothing, or whose outcome is open, counts for nothing. */

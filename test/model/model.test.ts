@@ -1,12 +1,11 @@
 import fc from 'fast-check';
 import { fastRoutes } from '../../lib/fast/switch';
 import { servers } from '../support';
-import { reachedBy } from './coverage';
+import { everyWayOfWriting, reachedBy } from './coverage';
 import { App } from './drive/app';
 import { firstMismatch } from './drive/replay';
-import { methods } from './generate/calls';
 import { Sequences } from './generate/sequences';
-import { FORWARD_REFERENCE, Oracle } from './oracle';
+import { Oracle } from './oracle';
 import { text } from './oracle/data';
 import type { Step } from './step';
 import { worlds } from './worlds';
@@ -20,7 +19,8 @@ let lastSeed = SEED;
 
 const subjects = Object.values(worlds).map((world) => {
   const oracle = new Oracle(world);
-  const sequences = new Sequences(oracle);
+  const cases = oracle.rules.flatMap((rule) => rule.cases);
+  const sequences = new Sequences(oracle, world === worlds.events ? [...cases, ...everyWayOfWriting] : cases);
   let first: Step[] | undefined;
   const sample = (seed: number) => fc.sample(sequences, { seed, numRuns: 1 })[0]!;
   return { name: world.name, world, oracle, sequences, sample, first: () => (first ??= sample(SEED)) };
@@ -55,18 +55,7 @@ if (SOAK) process.stderr.write(`Model-based soak with SEED=${SEED}\n`);
 
   test('take every method and operator, accepted and refused', () => {
     const reached = new Set(subjects.flatMap(({ oracle, first }) => reachedBy(oracle, first())));
-    const both = [
-      ...methods,
-      ...'$set $unset $inc $setOnInsert $push $addToSet $each $pull $pullAll $pop'.split(' '),
-      ...'$ $[] $[e] pipeline upsert ordered unordered commit'.split(' '),
-    ];
-    const wanted = [
-      ...both.flatMap((form) => [`${form}: accepted`, `${form}: refused`]),
-      ...'$mul $min $max $rename $currentDate $position $slice'.split(' ').map((form) => `${form}: accepted`),
-      'abort: refused',
-      FORWARD_REFERENCE,
-    ];
-    expect(wanted.filter((name) => !reached.has(name))).toEqual([]);
+    expect(everyWayOfWriting.filter((name) => !reached.has(name))).toEqual([]);
   });
 });
 

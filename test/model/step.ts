@@ -23,6 +23,8 @@ export interface Step {
   calls: Call[];
   /** The calls share a transaction of the caller's, who catches each refusal and goes on. */
   transaction?: 'commit' | 'abort';
+  /** The calls are made at once, and must come to the same as in some order. */
+  together?: boolean;
   /** During this step, this hook throws for links to this target. */
   veto?: { hook: 'beforeAdd' | 'beforeRemove'; targetId: string };
 }

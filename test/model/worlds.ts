@@ -34,6 +34,8 @@ const events: World = {
     },
     Event: {
       title: value(names),
+      sentAt: value([DATE]),
+      price: value([1, 2, 3]),
       host: ref('User', { inverse: 'hosted', onDelete: 'nullify' }),
       payer: ref('User', {}),
       guests: list(entry({ user: ref('User', { inverse: 'events', onDelete: 'pull' }), confirmed }), {

@@ -3,7 +3,7 @@ import type { ClientSession } from 'mongoose';
 import { ready } from 'mongoose-ties';
 import { connect, type ServerKind, type TestDatabase } from '../../support';
 import { normalise, type State, valuesAt } from '../oracle/data';
-import type { Step } from '../step';
+import type { Call, Step } from '../step';
 import { type Doc, placesOf, type World } from '../world';
 import { refusalsIn, Veto } from './refusals';
 import { schemaOf } from './schemas';
@@ -83,12 +83,15 @@ export class App {
     return normalise(this.world, state);
   }
 
-  private async calls({ calls }: Step, session?: ClientSession) {
+  private async calls({ calls, together }: Step, session?: ClientSession) {
+    const make = (call: Call) =>
+      send(this.db.connection.models[call.model]!, encode(this.world, call), session).then(
+        () => ({}),
+        refusalsIn,
+      );
+    if (together) return Promise.all(calls.map(make));
     const refused: Record<number, string[]>[] = [];
-    for (const call of calls) {
-      const sent = send(this.db.connection.models[call.model]!, encode(this.world, call), session);
-      refused.push(await sent.then(() => ({}), refusalsIn));
-    }
+    for (const call of calls) refused.push(await make(call));
     return refused;
   }
 

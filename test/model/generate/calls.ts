@@ -104,6 +104,19 @@ function replace(start: Scene, reach: Reach): Write {
 
 const remove = (scene: Scene, reach: Reach): Write => ({ kind: 'delete', ...selector(aimed(scene), reach) });
 
+/** The commonest write of all, and the one that has a fast route. */
+function push(start: Scene): Write {
+  const scene = aimed(start);
+  const lists = Object.entries(scene.world.models[scene.model]!).filter(
+    ([, field]) => field.element && !field.derived,
+  );
+  if (lists.length === 0) return update(start, { document: true });
+  const [path, { element }] = scene.dice.pick(lists);
+  const $each = scene.dice.several(1, 2, () => valueFor(scene, element!));
+  const operator = scene.dice.pick(['$push', '$addToSet']);
+  return { kind: 'update', filter: { _id: scene.doc._id }, update: { [operator]: { [path]: { $each } } } };
+}
+
 const inserts: Maker = (scene) => {
   const free = freeIds(scene);
   const coming = Array.from(
@@ -134,7 +147,7 @@ const oneInsert: Maker = (scene) => [insert(scene)];
 const sharedWithCollection: Record<string, Maker> = {
   insertOne: oneInsert,
   insertMany: inserts,
-  updateOne: one(update),
+  updateOne: (scene) => [scene.dice.percent(40) ? push(scene) : update(scene, {})],
   updateMany: one(update, { many: true }),
   replaceOne: one(replace),
   findOneAndUpdate: one(update, { sorted: true }),
@@ -175,4 +188,21 @@ export function callFor(dice: Dice, world: World, state: State, method: string):
     writes,
     ...(/insertMany|bulkWrite/.test(method) && dice.percent(50) && { unordered: true }),
   };
+}
+
+/** Calls to one model, each for one document by its id, which the library may join into one commit. */
+export function burstFor(dice: Dice, world: World, state: State): Call[] {
+  const model = dice.pick(Object.keys(world.models));
+  const scene = { dice, world, state, model, doc: {}, coming: [] };
+  const options: [string, () => Write][] = [
+    ['updateOne', () => push(scene)],
+    ['updateOne', () => push(scene)],
+    ['updateOne', () => update(scene, { document: true })],
+    ['collection.insertOne', () => insert(scene)],
+    ['deleteOne', () => remove(scene, { byId: true })],
+  ];
+  return dice.several(3, 4, () => {
+    const [method, make] = dice.pick(options);
+    return { model, method, writes: [make()] };
+  });
 }

@@ -4,12 +4,13 @@ import type { Oracle } from '../oracle';
 import { clone, emptyState, type State, text } from '../oracle/data';
 import type { Step } from '../step';
 import { IDS, placesOf } from '../world';
-import { callFor, methods } from './calls';
+import { burstFor, callFor, methods } from './calls';
 import { Dice } from './dice';
 
-/** A sequence goes on past the minimum until it has reached every case of every rule. */
-const MIN_ROUNDS = 60;
-const MAX_ROUNDS = 400;
+/** A sequence goes on past the minimum until it has reached its goals. */
+const MIN_ROUNDS = 40;
+const MAX_ROUNDS = 1000;
+const BURSTS = 4;
 
 const inserting = methods.filter((method) => /insert|create/.test(method));
 const everyday = ['updateOne', 'updateMany', 'document.save', 'bulkWrite'];
@@ -19,26 +20,33 @@ const everyday = ['updateOne', 'updateMany', 'document.save', 'bulkWrite'];
  * of a few drafts that were tried on the oracle. The steps are plain data, and shrink by being left out.
  */
 export class Sequences extends fc.Arbitrary<Step[]> {
-  constructor(private readonly oracle: Oracle) {
+  constructor(
+    private readonly oracle: Oracle,
+    readonly goals: string[],
+  ) {
     super();
   }
 
   generate(random: fc.Random): fc.Value<Step[]> {
     const dice = new Dice(random);
-    const cases = this.oracle.rules.flatMap((rule) => rule.cases);
     const seen = new Map<string, number>();
     const steps: Step[] = [];
     let state = emptyState(this.oracle.world);
 
-    for (let round = 0; round < (cases.every((name) => seen.has(name)) ? MIN_ROUNDS : MAX_ROUNDS); round++) {
-      const { step, prediction, ways } = this.mostNovel(dice, state, seen);
-      const idle =
-        text(prediction.state) === text(state) && prediction.reached.every((name) => seen.has(name));
-      if (idle && round >= MIN_ROUNDS) continue;
-      for (const name of [...prediction.reached, ...ways]) seen.set(name, (seen.get(name) ?? 0) + 1);
+    for (let round = 0; round < MAX_ROUNDS; round++) {
+      const missing = this.goals.filter((name) => !seen.has(name));
+      if (round >= MIN_ROUNDS && missing.length === 0) break;
+      const { step, prediction, reached } = this.mostNovel(dice, state, seen, missing);
+      // Steps are dearer to run than to make, so past the minimum most that bring nothing new are dropped.
+      const moves = text(prediction.state) !== text(state) && dice.percent(30);
+      if (round >= MIN_ROUNDS && !moves && !reached.some((name) => missing.includes(name))) continue;
+      for (const name of reached) seen.set(name, (seen.get(name) ?? 0) + 1);
       state = this.oracle.untouched(prediction.state);
       steps.push(step);
     }
+    // These come last, since the state after them cannot be foreseen.
+    for (let burst = 0; burst < BURSTS; burst++)
+      steps.push(clone({ together: true, calls: burstFor(dice, this.oracle.world, state) }));
     return new fc.Value(steps, undefined);
   }
 
@@ -50,25 +58,28 @@ export class Sequences extends fc.Arbitrary<Step[]> {
     return fc.stream(smaller(steps)).map((value) => new fc.Value(value, undefined));
   }
 
-  private mostNovel(dice: Dice, state: State, seen: Map<string, number>) {
+  private mostNovel(dice: Dice, state: State, seen: Map<string, number>, missing: string[]) {
     const rarity = (names: string[]) => Math.max(0, ...names.map((name) => 1 / (1 + (seen.get(name) ?? 0))));
-    const form = this.formFor(dice, state);
-    const drafts = dice.several(1, 24, () => {
+    const form = this.formFor(dice, state, missing);
+    const drafts = dice.several(1, 16, () => {
       const step = this.draft(dice, state, form);
       const prediction = this.oracle.predict(state, step);
-      const ways = waysOfWriting(state, step, prediction);
-      const telling = ways.filter((way) => way.startsWith('$') || way.startsWith(form.methods[0]!));
-      return { step, prediction, ways, novelty: rarity(prediction.reached) + rarity(telling) / 2 };
+      const reached = [...prediction.reached, ...waysOfWriting(state, step, prediction)];
+      const novelty = rarity(prediction.reached) + missing.filter((name) => reached.includes(name)).length;
+      return { step, prediction, reached, novelty };
     });
     return drafts.reduce((best, draft) => (draft.novelty > best.novelty ? draft : best));
   }
 
   /** The methods are settled before drafting, or batches would win every time. */
-  private formFor(dice: Dice, state: State): Form {
+  private formFor(dice: Dice, state: State, missing: string[]): Form {
     const sizes = Object.values(state).map((docs) => Object.keys(docs).length);
     const fullness = sizes.reduce((sum, size) => sum + size) / (sizes.length * IDS.length);
-    const method = () =>
-      dice.pick(dice.percent(100 - 140 * fullness) ? inserting : dice.percent(30) ? everyday : methods);
+    const untried = methods.filter((method) => missing.some((name) => name.startsWith(`${method}:`)));
+    const method = () => {
+      if (dice.percent(100 - 140 * fullness)) return dice.pick(inserting);
+      return dice.percent(35) ? dice.pick(everyday) : dice.prefer(untried, methods);
+    };
     if (!dice.percent(15)) return { methods: [method()] };
     return { methods: dice.several(2, 3, method), transaction: dice.percent(85) ? 'commit' : 'abort' };
   }

@@ -17,8 +17,6 @@ export interface Prediction {
   open?: string;
 }
 
-export const FORWARD_REFERENCE = 'a reference to a later insert';
-
 export class Oracle {
   readonly rules: Rule[];
 
@@ -41,13 +39,21 @@ export class Oracle {
         } else {
           result.state = normalise(this.world, change.after);
           result.links.push(...change.links);
-          result.reached.push(...change.notes, ...(change.awaited.size > 0 ? [FORWARD_REFERENCE] : []));
+          result.reached.push(...change.notes);
         }
       }
       result.refused.push(refused);
     }
     if (result.open) result.reached = [];
     return step.transaction === 'abort' ? { ...result, state: start, links: [], reached: [] } : result;
+  }
+
+  /** Every outcome that the step may have. */
+  allow(state: State, step: Step): Prediction[] {
+    return (step.together ? ordersOf(step.calls) : [step.calls]).map((calls) => {
+      const prediction = this.predict(state, { ...step, calls });
+      return { ...prediction, refused: step.calls.map((call) => prediction.refused[calls.indexOf(call)]!) };
+    });
   }
 
   /** What is wrong with data that came about in some other way, and the same data with right derived paths. */
@@ -121,4 +127,9 @@ export class Oracle {
     }
     run('judge');
   }
+}
+
+function ordersOf<T>(items: T[]): T[][] {
+  if (items.length <= 1) return [items];
+  return items.flatMap((item, index) => ordersOf(items.toSpliced(index, 1)).map((rest) => [item, ...rest]));
 }

@@ -191,7 +191,7 @@ export function copy(place: Place, sibling: string, source: string): Rule {
     carry(change) {
       for (const [doc, old] of change.edited(place.model, path)) {
         if (copies(doc) === copies(old)) continue;
-        if (!old || change.written.includes(place.path))
+        if (!old || text(valuesAt(doc, place.path)) !== text(valuesAt(old, place.path)))
           change.open = 'a copy written along with its reference';
         change.refuse(is['edit refused'], 'derived');
       }

@@ -10,15 +10,17 @@ const lostTarget = (change: Change, place: Place, link: Link) =>
   !link.target && findTarget(change.before, place, link.targetModel, link.value);
 
 export function exists(place: Place): Rule {
-  const is = casesOf(place, 'exists', 'accepted', 'refused');
+  const is = casesOf(place, 'exists', 'accepted', 'refused', 'inserted later');
   return {
-    cases: Object.values(is),
+    cases: [is.accepted, is.refused, ...(place.field.ref === place.model ? [is['inserted later']] : [])],
     judge(change) {
       for (const { target, targetModel, value } of added(change, place)) {
         if (target) change.notes.add(is.accepted);
         else if (!targetModel) change.open = 'a reference whose refPath is empty';
-        else if (targetModel === change.model && change.promised.includes(value)) change.awaited.add(value);
-        else change.refuse(is.refused, 'exists');
+        else if (targetModel === change.model && change.promised.includes(value)) {
+          change.awaited.add(value);
+          change.notes.add(is['inserted later']);
+        } else change.refuse(is.refused, 'exists');
       }
     },
   };

@@ -1,0 +1,69 @@
+/** Cases that the random writes found, written out. */
+import { Schema, Types } from 'mongoose';
+import { ready } from 'mongoose-ties';
+import { connect, servers, type TestDatabase } from '../support';
+
+const { ObjectId } = Schema.Types;
+const [a, missing] = [new Types.ObjectId(), new Types.ObjectId()];
+
+async function nodes({ connection }: TestDatabase) {
+  const Node = connection.model('Node', new Schema({ links: [{ type: ObjectId, ref: 'Node', tie: true }] }));
+  await ready(connection);
+  return Node;
+}
+
+describe.each(servers)('on a %s', (kind) => {
+  test('an unordered batch stores a document whose id a refused, self-referring one had', async () => {
+    const db = await connect(kind);
+    const Node = await nodes(db);
+    const docs = [{ _id: a, links: [missing, a] }, { _id: a }];
+
+    await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+      writeErrors: [{ index: 0 }],
+    });
+    expect(await db.stored(Node)).toEqual([{ _id: a, links: [], __v: 0 }]);
+  });
+
+  test('an updateMany that a duplicate key stops leaves no reference behind', async () => {
+    const db = await connect(kind);
+    const Team = db.connection.model('Team', new Schema({ code: { type: String, unique: true } }));
+    const Project = db.connection.model(
+      'Project',
+      new Schema({ team: { type: String, ref: 'Team', tie: { foreignField: 'code' } } }),
+    );
+    await ready(db.connection);
+    await Team.insertMany([{ code: 'w' }, { code: 'x' }]);
+    await Project.insertMany([{ team: 'w' }, { team: 'x' }]);
+
+    await expect(Team.updateMany({}, { code: 'y' })).rejects.toMatchObject({ code: 11000 });
+    const [teams, projects] = [await db.stored(Team), await db.stored(Project)];
+    expect(projects.map(({ team }) => team)).toEqual(teams.map(({ code }) => code));
+  });
+});
+
+test("a duplicate key after an ordered batch's refusal does not abort the caller's transaction", async () => {
+  const db = await connect();
+  const Node = await nodes(db);
+
+  await db.connection.transaction(async (session) => {
+    const batch = Node.insertMany([{ _id: a, links: [missing, a] }, { _id: a }], { session });
+    await expect(batch).rejects.toMatchObject({ writeErrors: [{ index: 0 }] });
+    await Node.create([{ _id: a }], { session });
+  });
+  expect(await db.stored(Node)).toEqual([{ _id: a, links: [], __v: 0 }]);
+});
+
+test('a writable inverse makes an entry without a deprecation warning', async () => {
+  const db = await connect();
+  const guest = new Schema({
+    user: { type: ObjectId, ref: 'User', tie: { inverse: { path: 'events', writable: true } } },
+  });
+  const Event = db.connection.model('Event', new Schema({ guests: [guest] }));
+  const User = db.connection.model('User', new Schema({ events: [{ type: ObjectId, ref: 'Event' }] }));
+  const [event, user] = [await Event.create({}), await User.create({})];
+  const warn = jest.spyOn(process, 'emitWarning');
+
+  await User.updateOne({ _id: user._id }, { $push: { events: event._id } });
+  expect(await db.stored(Event)).toMatchObject([{ guests: [{ user: user._id }] }]);
+  expect(warn).not.toHaveBeenCalled();
+});
