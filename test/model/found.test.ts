@@ -4,7 +4,7 @@ import { ready } from 'mongoose-ties';
 import { connect, servers, type TestDatabase } from '../support';
 
 const { ObjectId } = Schema.Types;
-const [a, missing] = [new Types.ObjectId(), new Types.ObjectId()];
+const [a, b, missing] = [new Types.ObjectId(), new Types.ObjectId(), new Types.ObjectId()];
 
 async function nodes({ connection }: TestDatabase) {
   const Node = connection.model('Node', new Schema({ links: [{ type: ObjectId, ref: 'Node', tie: true }] }));
@@ -22,6 +22,17 @@ describe.each(servers)('on a %s', (kind) => {
       writeErrors: [{ index: 0 }],
     });
     expect(await db.stored(Node)).toEqual([{ _id: a, links: [], __v: 0 }]);
+  });
+
+  test('a document may refer to a later one whose id an earlier, refused one had', async () => {
+    const db = await connect(kind);
+    const Node = await nodes(db);
+    const docs = [{ _id: a, links: [missing] }, { _id: b, links: [a] }, { _id: a }];
+
+    await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+      writeErrors: [{ index: 0 }],
+    });
+    expect(await db.stored(Node)).toMatchObject([{ _id: a }, { _id: b, links: [a] }]);
   });
 
   test('an updateMany that a duplicate key stops leaves no reference behind', async () => {

@@ -1,6 +1,7 @@
 import { inspect } from 'node:util';
 import { Oracle, type Prediction } from '../oracle';
 import { emptyState, mapValues, type State, text } from '../oracle/data';
+import { ANY_KIND } from '../oracle/write';
 import type { Step } from '../step';
 import type { App } from './app';
 
@@ -55,7 +56,7 @@ const inTermsOf = (prediction: Prediction, refused: Prediction['refused']) =>
   refused.map((call, index) =>
     mapValues(call, (kinds: string[], at) => {
       const allowed = prediction.refused[index]![at];
-      return kinds.some((kind) => allowed?.includes(kind)) ? allowed : kinds;
+      return [...kinds, ANY_KIND].some((kind) => allowed?.includes(kind)) ? allowed : kinds;
     }),
   );
 

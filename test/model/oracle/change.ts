@@ -19,7 +19,7 @@ export class Change {
   open?: string;
 
   constructor(
-    public before: State,
+    readonly before: State,
     readonly after: State,
     readonly model: string,
     readonly write: Write,

@@ -5,6 +5,7 @@ import { matches } from './filter';
 import { applyUpdate, writtenPaths } from './update';
 
 export const DUPLICATE_KEY = 'duplicate key';
+export const ANY_KIND = 'any';
 
 /** Does to `change.after` what MongoDB would do with no rules at all. */
 export function applyWrite(change: Change, world: World): void {
@@ -19,12 +20,8 @@ export function applyWrite(change: Change, world: World): void {
   }
   if (write.kind === 'insert' || (write.options?.upsert && found.length === 0)) {
     const doc = newDocument(change);
-    if (docs[doc._id]) {
-      change.refuse(DUPLICATE_KEY, DUPLICATE_KEY);
-      // The rules may get their say first, and to them the document is new.
-      change.before = clone(change.before);
-      delete change.before[change.model]![doc._id];
-    }
+    // The rules may get their say first, and what they make of a second document with one id is not laid down.
+    if (docs[doc._id]) change.refuse(DUPLICATE_KEY, DUPLICATE_KEY, ANY_KIND);
     docs[doc._id] = doc;
     found.push(doc);
   }
