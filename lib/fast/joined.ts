@@ -2,6 +2,7 @@ import { obtain } from '../data/collections';
 import { keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
 import { Budget } from '../plan/budget';
+import { commutes } from '../plan/groups';
 import { idOf, isBatchable, isMany, type Write } from '../plan/write';
 import { limits } from '../run/limits';
 import { perform } from '../run/perform';
@@ -66,12 +67,19 @@ export function commitTogether(first: Member, members: readonly Member[]): Promi
   });
 }
 
+/** Whether a write gets the same verdict among others as alone. Unlike one call's documents, calls cannot vouch for each other. */
+function isIndependent(write: Write): boolean {
+  const { kind, space } = write;
+  if (kind === 'insert') return space.references.every(({ target }) => target !== space);
+  return commutes(write) || (isBatchable(write) && isSetBased(write));
+}
+
 /** As few groups as can each be sent at once, with the writes to one document kept in their order. */
 function inGroups(members: readonly Member[]): [Member, ...Member[]][] {
   const groups: [Member, ...Member[]][] = [];
   const latest = new Map<string, number>();
   const typeOf = (member: Member) =>
-    member.push ? 'push' : isBatchable(member.write) ? member.write.kind : member;
+    member.push ? 'push' : isIndependent(member.write) ? member.write.kind : member;
   for (const member of members) {
     // Pushes carry their own guards, so several to one document can go in one command.
     const earliest = (latest.get(member.document) ?? -1) + (member.push ? 0 : 1);

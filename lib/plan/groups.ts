@@ -22,26 +22,22 @@ export interface Operation {
 /** Notes the forward references of a batch, since the documents of one call may refer to each other. */
 export function linkForward(space: Space, operations: readonly Operation[]): void {
   for (const reference of space.references.filter(({ target }) => target === space)) {
-    const docs = operations.map(({ write }) => wholeDocument(write));
     const inserts = new Map<string, Operation>();
-    operations.forEach((operation, i) => {
-      const key = keyOf(operation.write.kind === 'insert' ? reference.key.read(docs[i] ?? null) : null);
-      if (key && !inserts.has(key)) inserts.set(key, operation);
-    });
-    if (inserts.size === 0) continue;
+    for (const operation of operations.toReversed()) {
+      const { write, awaits } = operation;
+      const doc = wholeDocument(write);
+      const own = write.kind === 'insert' ? reference.key.read(doc) : null;
+      if (own != null) inserts.set(keyOf(own), operation);
+      if (inserts.size === 0) continue;
 
-    operations.forEach(({ write, position, awaits }, i) => {
       const mentions = (write.kind === 'update' ? mentionsOf(write) : undefined) ?? [];
       const given = mentions
         .filter(({ name }) => overlap(name, reference.path.name))
         .map(({ operand }) => operand);
-      const keys = [
-        ...linksOf(reference, docs[i] ?? null).map(({ key }) => key),
-        ...leaves(storable(given)).map(keyOf),
-      ];
+      const keys = [...linksOf(reference, doc).map(({ key }) => key), ...leaves(storable(given)).map(keyOf)];
       for (const insert of keys.map((key) => inserts.get(key)))
-        if (insert && insert.position > position) awaits.push(insert);
-    });
+        if (insert && insert !== operation) awaits.push(insert);
+    }
   }
 }
 
@@ -82,7 +78,7 @@ export function nextGroup(queue: readonly Operation[], start: number, most: numb
 const orderFree = new WeakMap<Space, boolean>();
 
 /** Whether writes like this one, to different documents, come to the same in any order. */
-function commutes(write: Write): boolean {
+export function commutes(write: Write): boolean {
   if (write.kind === 'insert') return true;
   const { space } = write;
   if (!isBatchable(write) || (write.kind === 'delete' && space.referrers.length > 0)) return false;

@@ -7,6 +7,9 @@ export class Conflict extends Error {
   }
 }
 
+/** The server's code for a document that its collection's validator refuses. */
+export const FAILED_VALIDATION = 121;
+
 const driverError = (error: unknown) => (error ?? {}) as Partial<mongo.MongoServerError>;
 
 export const hasLabel = (error: unknown, label: string): boolean =>

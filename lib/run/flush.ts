@@ -4,6 +4,7 @@ import { type Doc, keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
 import { ALL, type Row } from '../plan/row';
 import { statementsFor, unchanged } from '../plan/statements';
+import { codeOf, FAILED_VALIDATION } from './failures';
 import { collectionOf, type Unit } from './unit';
 
 export type BulkOperation = mongo.AnyBulkWriteOperation<Doc>;
@@ -48,17 +49,20 @@ export async function rewind(unit: Unit, rows: readonly Row[]): Promise<void> {
   for (const [space, own] of groupBy(sent, (row) => row.space)) {
     // New documents go first, since they may hold a unique value that an old one needs back.
     const ordered = own.toSorted((a, b) => Number(a.original !== null) - Number(b.original !== null));
-    await apply(
-      unit,
-      space,
-      ordered.flatMap((row) => undoing(row, unit.mode === 'none')),
-    );
+    const operations = ordered.flatMap((row) => undoing(row, unit.mode === 'none'));
+    await apply(unit, space, operations).catch((error: unknown) => {
+      if (unit.mode !== 'none' || codeOf(error) !== FAILED_VALIDATION) throw error;
+      // The write mended an old document that the collection's validator would not take back.
+      const { index } = (error as { writeErrors: [{ index: number }] }).writeErrors[0];
+      return apply(unit, space, operations.slice(index), { bypassDocumentValidation: true });
+    });
     for (const row of own) row.stored = row.original;
   }
 }
 
-async function apply(unit: Unit, space: Space, operations: BulkOperation[]): Promise<void> {
-  if (operations.length > 0) await collectionOf(space).bulkWrite(operations, unit.writeOptions());
+async function apply(unit: Unit, space: Space, operations: BulkOperation[], options = {}): Promise<void> {
+  if (operations.length > 0)
+    await collectionOf(space).bulkWrite(operations, { ...unit.writeOptions(), ...options });
 }
 
 const insertsOf = (rows: readonly Row[]): BulkOperation[] =>
