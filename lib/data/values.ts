@@ -55,12 +55,15 @@ export function keyOf(value: unknown): string {
     case 'Binary':
       return `b${bson.sub_type}:${bson.toString('hex')}`;
   }
-  if (isList(value)) return `a${JSON.stringify(value.map(keyOf))}`;
-  if (isDoc(value)) return `e${JSON.stringify(Object.entries(value).map(([name, v]) => [name, keyOf(v)]))}`;
+  if (isList(value)) return `a${value.map((element) => framed(keyOf(element))).join('')}`;
+  if (isDoc(value)) return `e${Object.entries(value).map(([name, v]) => framed(name) + framed(keyOf(v))).join('')}`;
   if (isDate(value)) return `d${value.getTime()}`;
   if (ArrayBuffer.isView(value)) return `b0:${Buffer.from(value as Uint8Array).toString('hex')}`;
   return `x${tagOf(value) === 'RegExp' ? bson.toString() : JSON.stringify(value)}`;
 }
+
+// A length marks each part off. Quoting would double the escapes at every level of nesting.
+const framed = (part: string) => `${part.length}:${part}`;
 
 export const equal = (a: unknown, b: unknown): boolean => a === b || keyOf(a) === keyOf(b);
 
