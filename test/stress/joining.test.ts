@@ -113,6 +113,14 @@ describe('calls that arrive together', () => {
     expect(await app.problems()).toEqual([]);
   });
 
+  test('are judged as separate calls, so two new documents cannot vouch for each other', async () => {
+    const ids = times(COUNT, newId);
+    const outcomes = await outcomesOf(
+      ids.map((_id, index) => client.Task.create({ _id, needs: ids[COUNT - 1 - index] })),
+    );
+    expect(tally(outcomes)).toEqual({ exists: COUNT });
+  });
+
   test.each([
     ['the first', 0],
     ['one in the middle', 7],

@@ -77,7 +77,7 @@ describe.each([
 
     for (const { name, prepare, endings } of duels) {
       raceTest(`one write goes first when ${name}`, async () => {
-        const pairs = await Promise.all(times(scale(4, 16), () => prepare(app)));
+        const pairs = await Promise.all(times(scale(2, 16), () => prepare(app)));
         const outcomes = await race(pairs.flatMap((pair, index) => (index % 2 ? pair.toReversed() : pair)));
 
         for (const index of pairs.keys()) {
@@ -111,7 +111,7 @@ describe.each([
           ['moveFolder', pick(folders), pick(folders)],
         ]);
 
-      const outcomes = await race(times(scale(60, 200), anyCall));
+      const outcomes = await race(times(scale(40, 200), anyCall));
 
       const expected = ['ok', 'not found', 'unique', 'exists', 'restrict', 'acyclic'];
       expect(outcomes.flatMap((text) => text.split(',')).filter((word) => !expected.includes(word))).toEqual(

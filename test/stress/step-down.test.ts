@@ -9,7 +9,7 @@ import { repeat } from './support/scale';
 test('writes in flight while the primary of three members steps down are each applied once', async () => {
   const server = await startMongod({ members: 3 });
   defer(server.stop);
-  const app = await openAt(server.uri, { dbName: 'step-down', w: 'majority' }, { timeoutMS: 90_000 });
+  const app = await openAt(server.uri, { dbName: 'step-down', w: 'majority' });
   const db = app.connection.db!;
   const primary = async () => (await db.admin().command({ hello: 1 })).me;
 

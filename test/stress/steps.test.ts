@@ -1,8 +1,9 @@
+import { Types } from 'mongoose';
 import { limits } from '../../lib/run/limits';
 import { servers } from '../support';
 import { defer } from '../support/cleanup';
 import { type App, newId, openApp, openRelayed, type RelayedApp } from './support/app';
-import { outcomeOf } from './support/calls';
+import { type Call, failureOf, outcomeOf } from './support/calls';
 import { isCommit } from './support/commands';
 import { times } from './support/scale';
 
@@ -142,14 +143,51 @@ describe.each(servers)('an operation too large for one transaction, on a %s,', (
       await expectRefusal('min', () => app.User.deleteOne({ _id: ada }));
     });
 
-    test('its first and last steps break a rule only together', async () => {
+    test('its first and last steps break a minimum only together', async () => {
       const users = await app.many('User', COUNT);
       await app.one('Course', { capacity: 2, students: [users[0], users.at(-1)] });
       await expectRefusal('min', () => app.User.deleteMany({ _id: { $in: users } }));
     });
   });
 
+  // A documented limit: the rehearsal judges these two rules step by step.
+  describe('is interrupted, with every rule true, when', () => {
+    async function expectInterruption(refusal: string, write: () => PromiseLike<unknown>) {
+      const error = await inSteps(write).catch((error) => error);
+      expect([failureOf(error), failureOf(error.cause)]).toEqual(['interrupted', refusal]);
+      expect(await app.problems()).toEqual([]);
+    }
+
+    test('its first and last steps close a loop only together', async () => {
+      const ids = (await app.many('Folder', COUNT)).map((id) => new Types.ObjectId(id));
+      const opposite = { $arrayElemAt: [ids.toReversed(), { $indexOfArray: [ids, '$_id'] }] };
+      const parent = { $cond: [{ $in: ['$_id', [ids[0], ids.at(-1)]] }, opposite, null] };
+      await expectInterruption('acyclic', () =>
+        app.Folder.updateMany({}, [{ $set: { parent } }], { updatePipeline: true }),
+      );
+    });
+
+    test('its first and last steps claim the same one-to-one target', async () => {
+      const owners = await app.many('User', COUNT);
+      const passports = await app.many('Passport', COUNT, (index) => ({ owner: owners[index] }));
+      const ends = [passports[0], passports.at(-1)].map((id) => new Types.ObjectId(id));
+      const owner = { $cond: [{ $in: ['$_id', ends] }, new Types.ObjectId(ada), '$owner'] };
+      await expectInterruption('unique', () =>
+        app.Passport.updateMany({}, [{ $set: { owner } }], { updatePipeline: true }),
+      );
+    });
+  });
+
   if (kind === 'standalone') return;
+
+  test('keeps the copies of a renamed target in one transaction, however many they are', async () => {
+    await app.many('Post', COUNT, () => ({ author: ada }));
+    const [, commands] = await client.relay.during(() =>
+      inSteps(() => client.perform(['rename', ada, 'Grace'])),
+    );
+    expect(commands.filter(isCommit)).toHaveLength(1);
+    expect((await app.contents()).posts).toMatchObject(times(COUNT, () => ({ authorName: 'Grace' })));
+  });
 
   test('says so when it is interrupted, with part done, and can be repeated', async () => {
     await app.many('Post', COUNT, () => ({ author: ada }));
@@ -186,19 +224,30 @@ describe.each(servers)('an operation too large for one transaction, on a %s,', (
     expect((await app.contents()).events).toMatchObject(times(COUNT, () => ({ edits: 1 })));
   });
 
-  test('also removes a holder that is added between two steps', async () => {
+  /** Deletes Ada and her posts in steps, with `call` made between two of them. */
+  async function deleteAround(call: Call) {
     await app.many('Post', COUNT, () => ({ author: ada }));
     let late: string | undefined;
-    await client.relay.during(
-      () => inSteps(() => client.User.deleteOne({ _id: ada })),
+    const [outcome] = await client.relay.during(
+      () => inSteps(() => client.perform(['deleteUser', ada])),
       async ({ body }) => {
         if (late || !body.startTransaction || (await app.stored('posts')).length === COUNT) return;
-        // The lowest id, so that a scan in id order has passed it.
-        late = await app.perform(['createPost', '0'.repeat(24), ada]);
+        late = await app.perform(call);
       },
     );
     expect(late).toBe('ok');
+    return outcome;
+  }
+
+  test('also removes a holder that is added between two steps', async () => {
+    // The lowest id, so that a scan in id order has passed it.
+    expect(await deleteAround(['createPost', '0'.repeat(24), ada])).toBe('ok');
     expect(await app.contents()).toMatchObject({ users: [], posts: [] });
+  });
+
+  test('is interrupted by a blocker that is added between two steps', async () => {
+    expect(await deleteAround(['createInvoice', newId(), ada])).toBe('interrupted');
+    expect(await app.problems()).toEqual([]);
   });
 
   test("commits no step by itself inside a caller's transaction", async () => {

@@ -4,7 +4,7 @@ import { connect, type ServerKind, type TestOptions, uriOf } from '../../support
 import { defer } from '../../support/cleanup';
 import { audit, collections, contentsOf } from './audit';
 import { type Call, perform } from './calls';
-import { defineModels } from './models';
+import { defineModels, patient } from './models';
 import { startRelay } from './relay';
 import { times } from './scale';
 
@@ -18,7 +18,7 @@ export const newId = () => (++lastId).toString(16).padStart(24, '0');
 
 /** The app of `models.ts` on a new database of a shared server. */
 export async function openApp(kind: ServerKind = 'replica set', options?: TestOptions) {
-  const db = await connect(kind, options);
+  const db = await connect(kind, { ...options, plugin: { ...patient, ...options?.plugin } });
   return {
     ...db,
     ...(await register(db.connection)),
@@ -32,7 +32,7 @@ export async function openApp(kind: ServerKind = 'replica set', options?: TestOp
 
 /** The app at any address, in a Mongoose of its own. */
 export async function openAt(uri: string, options: ConnectOptions, plugin?: Parameters<typeof ties>[1]) {
-  const mongoose = new Mongoose().plugin(ties, plugin);
+  const mongoose = new Mongoose().plugin(ties, { ...patient, ...plugin });
   defer(() => mongoose.disconnect());
   // After a network error the driver would otherwise wait half a second before it looks for the server.
   const { connection } = await mongoose.connect(uri, { minHeartbeatFrequencyMS: 5, ...options });

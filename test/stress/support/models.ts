@@ -2,6 +2,9 @@ import type { Connection, Model } from 'mongoose';
 
 export type Models = ReturnType<typeof defineModels>;
 
+/** Plugin options under which a crowd of writes does not time out on a loaded machine. */
+export const patient = { timeoutMS: 100_000 };
+
 /** One small app with a model for each kind of tie. `audit.ts` states the same rules by hand. */
 export function defineModels(connection: Connection) {
   const { Schema } = connection.base;

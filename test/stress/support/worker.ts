@@ -2,7 +2,7 @@
 import { ready, ties } from '../../../lib';
 import { fastRoutes } from '../../../lib/fast/switch';
 import { type Call, perform } from './calls';
-import { defineModels } from './models';
+import { defineModels, patient } from './models';
 
 export interface Job {
   calls: Call[];
@@ -34,7 +34,7 @@ async function run(models: ReturnType<typeof defineModels>, { calls, fast }: Job
 
 async function main([uri, dbName]: string[]) {
   const { default: mongoose } = await import(process.env.MONGOOSE === '8' ? 'mongoose8' : 'mongoose');
-  const { connection } = await mongoose.plugin(ties).connect(uri, { dbName });
+  const { connection } = await mongoose.plugin(ties, patient).connect(uri, { dbName });
   const models = defineModels(connection);
   await ready(connection);
   process.on('message', async (job: Job) => process.send!(await run(models, job)));

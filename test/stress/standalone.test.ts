@@ -1,0 +1,112 @@
+import { installValidators, repair, verify } from 'mongoose-ties';
+import { connect } from '../support';
+import { type App, newId, openApp } from './support/app';
+import { guestsOf } from './support/audit';
+import { perform, tally } from './support/calls';
+import { isWrite } from './support/commands';
+import { defineModels } from './support/models';
+import { inFourProcesses, type Race, startProcess } from './support/processes';
+import { startRelay } from './support/relay';
+import { onBothRoutes } from './support/routes';
+import { repeat, times } from './support/scale';
+
+// Races within one process are in races.test.ts, which holds this server to the same results as a replica set.
+
+describe('between four processes on a standalone server', () => {
+  let app: App;
+  let race: Race;
+
+  beforeAll(async () => {
+    app = await openApp('standalone');
+    race = await inFourProcesses(app);
+  });
+
+  const raceTest = (name: string, round: () => Promise<void>) =>
+    test(name, () => repeat(2, () => app.clear().then(round)));
+
+  onBothRoutes(() => {
+    raceTest('unique holds for pushes', async () => {
+      const [event, users] = [await app.one('Event'), await app.many('User', 5)];
+      const outcomes = await race(users.flatMap((user) => times(4, () => ['invite', event, user])));
+      expect(tally(outcomes)).toEqual({ ok: 5, unique: 15 });
+      expect(guestsOf((await app.contents()).events[0]).sort()).toEqual(users);
+    });
+
+    raceTest('max holds for pushes', async () => {
+      const course = await app.one('Course', { capacity: 11, students: [await app.one('User')] });
+      const users = await app.many('User', 40);
+      expect(tally(await race(users.map((user) => ['enrol', course, user])))).toEqual({ ok: 10, max: 30 });
+      expect((await app.contents()).courses[0].students).toHaveLength(11);
+    });
+
+    raceTest('min holds for pulls', async () => {
+      const students = await app.many('User', 12);
+      const course = await app.one('Course', { capacity: 12, students });
+      expect(tally(await race(students.map((user) => ['leave', course, user])))).toEqual({ ok: 11, min: 1 });
+      expect((await app.contents()).courses[0].students).toHaveLength(1);
+    });
+  });
+
+  describe('after installValidators', () => {
+    beforeAll(() => installValidators(app.connection));
+
+    onBothRoutes(() => {
+      raceTest('unique holds for a pipeline', async () => {
+        const user = await app.one('User');
+        const names = times(5, (index) => `Category ${index}`);
+        const outcomes = await race(
+          names.flatMap((name) => times(4, () => ['addCategoryByPipeline', user, name])),
+        );
+        expect(tally(outcomes).ok).toBe(5);
+        expect((await app.contents()).users[0].categories.sort()).toEqual(names);
+      });
+    });
+  });
+});
+
+describe('on a standalone server', () => {
+  test('a crash between a write and its effect leaves what verify finds and repair mends', async () => {
+    const app = await openApp('standalone');
+    const [event, user] = [await app.one('Event'), await app.one('User')];
+    const relay = await startRelay(app.uri);
+    const { run, kill } = await startProcess(app, { uri: relay.uri });
+
+    const crashed = relay.during(
+      () => run([['invite', event, user]]),
+      async (command) => {
+        if (!isWrite(command) || (await app.problems()).length === 0) return 'deliver';
+        await kill();
+        return 'lose request';
+      },
+    );
+    await expect(crashed).rejects.toThrow('The process ended');
+
+    expect(await app.problems()).toEqual([`stale inverse: ${user}`]);
+    expect(await verify(app.connection)).toMatchObject({
+      ok: false,
+      problems: [{ model: 'User', path: 'events' }],
+    });
+    expect(await repair(app.connection)).toMatchObject({ remaining: 0 });
+    expect(await app.problems()).toEqual([]);
+  });
+
+  test('the plugin warns once that there are no transactions', async () => {
+    const app = await openApp('standalone');
+    const user = await app.one('User');
+    const { run, kill } = await startProcess(app);
+
+    for (let round = 0; round < 3; round++) await run(times(2, () => ['createPost', newId(), user]));
+
+    expect((await kill()).match(/^\(node:\d+\).*transactions/gm)).toHaveLength(1);
+  });
+
+  test("transactions: 'required' refuses to write", async () => {
+    const db = await connect('standalone', { plugin: { transactions: 'required' } });
+    const { insertedId } = await db.raw.collection('users').insertOne({});
+
+    expect(await perform(defineModels(db.connection), ['createPost', newId(), `${insertedId}`])).toBe(
+      'no-transactions',
+    );
+    expect(await db.stored('posts')).toEqual([]);
+  });
+});
