@@ -1,4 +1,7 @@
 export type { AuditOptions, AuditProgress } from './arguments';
+export { diagram } from './diagram';
+export { type InstalledValidators, installValidators } from './install-validators';
 export type { Problem, ProblemKind } from './problem';
 export { repair, type RepairOptions, type RepairResult } from './repair';
+export type { DeclaredRule } from './validators/clauses';
 export { verify, type VerifyOptions, type VerifyResult } from './verify';

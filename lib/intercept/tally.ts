@@ -1,14 +1,12 @@
 import type { mongo } from 'mongoose';
+import { explainRejection } from '../audit/validators/rejection';
 import type { Doc } from '../data/values';
 import type { AnyModel } from '../declare/graph';
 import type { Operation } from '../plan/groups';
 import { isMany, type Write } from '../plan/write';
 import type { Report } from '../run/batch';
-import { isRejection } from '../run/failures';
+import { FAILED_VALIDATION, isRejection } from '../run/failures';
 import { bulkWriteResult } from './mongoose';
-
-/** The server's code for a document that fails validation. */
-const FAILED_VALIDATION = 121;
 
 interface Failure {
   index: number;
@@ -94,7 +92,9 @@ export class Tally implements Report {
     const { code, errInfo, writeErrors } = (
       isRejection(error) ? error : {}
     ) as Partial<mongo.MongoBulkWriteError>;
-    const errmsg = error instanceof Error ? error.message : String(error);
+    const cause = code === undefined ? error : explainRejection(write.space, error);
+    const reason = cause ?? error;
+    const errmsg = reason instanceof Error ? reason.message : String(reason);
     const details: unknown = errInfo ?? [writeErrors].flat()[0]?.errInfo;
     const failure = {
       index,
@@ -103,7 +103,7 @@ export class Tally implements Report {
       errInfo: details,
       op: statementOf(write),
     };
-    this.raw.writeErrors.push(new WriteError(failure, code === undefined ? error : undefined));
+    this.raw.writeErrors.push(new WriteError(failure, cause));
   }
 
   /** Takes in the outcome of the operations at `indexes`, which the driver ran itself. False if any failed. */

@@ -1,3 +1,4 @@
+import { explainRejection } from '../audit/validators/rejection';
 import { fastRoute } from '../fast';
 import { Overflow } from '../plan/budget';
 import { isInert, planAlone } from '../plan/offline';
@@ -38,7 +39,7 @@ export async function enforce(write: Write): Promise<unknown> {
     return await fastRoute(scope, write, generalRoute);
   } catch (error) {
     if (error instanceof Overflow) return await inSteps(scope, write);
-    throw error;
+    throw explainRejection(write.space, error) ?? error;
   } finally {
     if (scope.committed.length > 0) await callAfterHooks(scope.committed);
   }

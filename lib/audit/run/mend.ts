@@ -7,7 +7,7 @@ import { refusal } from '../../plan/findings';
 import { announce, outcome, review, settle } from '../../plan/settle';
 import { callAfterHooks } from '../../run/after-hooks';
 import { inUnit } from '../../run/attempts';
-import { isMongoError, isRejection } from '../../run/failures';
+import { FAILED_VALIDATION, isMongoError, isRejection } from '../../run/failures';
 import { flush, pinning } from '../../run/flush';
 import { limits } from '../../run/limits';
 import { callBeforeHooks, carryOut, takeBack } from '../../run/perform';
@@ -121,5 +121,5 @@ function isRefusal(scope: Scope, { mends }: Inspection, error: unknown): boolean
   return isAboutData && !transactionOf(scope);
 }
 
-/** A failed validation, a duplicate key, and a document that grew too large. */
-const DATA_ERRORS = [121, 11000, 10334, 17419];
+/** The others are a duplicate key, and two for a document that grew too large. */
+const DATA_ERRORS = [FAILED_VALIDATION, 11000, 10334, 17419];
