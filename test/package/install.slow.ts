@@ -4,8 +4,8 @@ import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import { version as mongooseVersion } from 'mongoose';
-import { devDependencies } from '../../package.json';
-import { uriOf } from '../support/servers';
+import { devDependencies, version } from '../../package.json';
+import { connect, uriOf } from '../support';
 import { root, run } from './run';
 
 jest.setTimeout(600_000);
@@ -71,5 +71,24 @@ describe.each([
     const flags = ['--strict', '--module', 'node20', '--types', 'node'];
     await node(join(root, 'node_modules/typescript/bin/tsc'), ...flags, `main.${extension}`);
     expect(await node(`main.${extension.replace('t', 'j')}`)).toBe('DeclarationError\n');
+  });
+
+  test('loads none of the libraries of the command line with its main entry point', async () => {
+    const loaded = await node('--print', "require('mongoose-ties'); Object.keys(require.cache).join()");
+    expect(loaded).toContain('mongoose-ties');
+    expect(loaded).not.toMatch(/node_modules.(commander|cli-progress|jiti)\b/);
+  });
+
+  test('has a command that repairs a database from TypeScript models', async () => {
+    const { raw, stored } = await connect('replica set', { plugin: false });
+    const { insertedId: shelf } = await raw.collection('shelves').insertOne({});
+    await raw.collection('books').insertOne({ shelf });
+    const env = { MONGODB_URI: uriOf('replica set').replace('/?', `/${raw.databaseName}?`) };
+    const command = (...args: string[]) => run(app, join(app, 'node_modules/.bin/mongoose-ties'), args, env);
+
+    expect(await command('--version')).toBe(`${version}\n`);
+    await expect(command('verify', '--models', 'models.ts')).rejects.toThrow('size: 1 counter');
+    expect(await command('repair', '--models', 'models.ts')).toMatch(/^Mended 1 problem /);
+    expect(await stored('shelves')).toEqual([{ _id: shelf, size: 1 }]);
   });
 });

@@ -1,0 +1,77 @@
+import type { Defect, ProblemKind, Remedy } from '../audit/problem';
+import { distinct, groupBy, obtain } from '../data/collections';
+import { show } from '../data/values';
+import { withoutPositions } from '../plan/mentions';
+
+const MEANINGS: Record<ProblemKind, string> = {
+  exists: 'the target does not exist',
+  unique: 'a repeat, or a second holder of a one-to-one',
+  min: 'the list is too short',
+  max: 'the list is too long',
+  oneOf: 'the value is not in its list',
+  same: 'holder and target differ',
+  acyclic: 'the document is its own ancestor',
+  inverse: 'a holder is missing or listed twice',
+  unbacked: 'no holder has the listed link',
+  counter: 'the count is wrong or missing',
+  copy: 'the copy differs from its target',
+  type: 'stored as the wrong type',
+  index: 'the index is missing',
+};
+
+const EXAMPLES = 3;
+
+interface Group extends Pick<Defect, 'model' | 'path' | 'kind' | 'remedy'> {
+  count: number;
+  readonly ids: Set<string>;
+}
+
+export const counted = (count: number, noun: string): string =>
+  `${count.toLocaleString('en')} ${noun}${count === 1 ? '' : 's'}`;
+
+/** Problems by model, path and rule. It holds a few ids of each, however many there are. */
+export class Summary {
+  private readonly groups = new Map<string, Group>();
+
+  /** A problem that outlasts a remedy which was `tried` needs a person. */
+  constructor(private readonly tried: readonly Remedy[] = []) {}
+
+  readonly add = ({ model, kind, id, ...defect }: Defect): void => {
+    const path = withoutPositions(defect.path);
+    const remedy = defect.remedy && !this.tried.includes(defect.remedy) ? defect.remedy : undefined;
+    const create = () => ({ model, path, kind, remedy, count: 0, ids: new Set<string>() });
+    const group = obtain(this.groups, JSON.stringify([model, path, kind, remedy]), create);
+    group.count++;
+    if (kind !== 'index' && group.ids.size < EXAMPLES) group.ids.add(show(id));
+  };
+
+  /** The remedies that would mend some of them. */
+  get remedies(): Remedy[] {
+    return distinct([...this.groups.values()].flatMap(({ remedy }) => remedy ?? []));
+  }
+
+  /** A paragraph for each model. */
+  paragraphs(): string[] {
+    const groups = [...this.groups.values()].sort(
+      (a, b) => a.model.localeCompare(b.model, 'en') || a.path.localeCompare(b.path, 'en'),
+    );
+    return Array.from(
+      groupBy(groups, ({ model }) => model),
+      ([model, own]) => [model, ...own.flatMap(describe)].join('\n'),
+    );
+  }
+}
+
+function describe(group: Group): string[] {
+  const { path, kind, count, ids } = group;
+  return [
+    `  ${path}: ${count.toLocaleString('en')} ${kind} (${MEANINGS[kind]})`,
+    ...(ids.size > 0 ? [`    in:  ${[...ids].join(', ')}`] : []),
+    `    fix: ${advice(group)}`,
+  ];
+}
+
+function advice({ model, kind, remedy }: Group): string {
+  if (kind === 'index') return `start the app with autoIndex on, or call ${model}.createIndexes()`;
+  return remedy === undefined ? 'by hand' : remedy === 'rebuild' ? 'repair' : `repair --${remedy}`;
+}

@@ -1,0 +1,1 @@
+require('./config-that-is-not-there');

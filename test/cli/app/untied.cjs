@@ -1,0 +1,3 @@
+const mongoose = require('mongoose');
+
+mongoose.model('Note', new mongoose.Schema({ text: String }));

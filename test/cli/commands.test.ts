@@ -1,0 +1,134 @@
+import { once } from 'node:events';
+import { type AddressInfo, createServer } from 'node:net';
+import { version } from '../../package.json';
+import { connect, type ServerKind, uriOf } from '../support';
+import { installApp } from './install';
+
+const cli = installApp();
+const models = ['--models', './models.cjs'];
+
+/** An author who lists none of their two books, and a book whose author is gone. */
+async function library(kind: ServerKind = 'replica set') {
+  const db = await connect(kind, { plugin: false });
+  const books = db.raw.collection<any>('books');
+  await db.raw.collection<any>('authors').insertOne({ _id: 1 });
+  await books.insertMany([1, 1, 9].map((author, i) => ({ _id: 11 + i, author })));
+  const uri = uriOf(kind).replace(/\/(\?|$)/, `/${db.raw.databaseName}$1`);
+  return { ...db, books, uri, name: db.raw.databaseName, env: { MONGODB_URI: uri } };
+}
+
+describe('the command line', () => {
+  test('verify sums up by model and rule, says what to run next, and builds no index', async () => {
+    const { name, env, books } = await library();
+    const { code, stdout, stderr } = await cli(['verify', ...models], env);
+    expect(stdout).toBe(`4 problems in ${name}.
+
+Author
+  books: 2 inverse (a holder is missing or listed twice)
+    in:  1
+    fix: repair
+
+Book
+  author: 1 index (the index is missing)
+    fix: start the app with autoIndex on, or call Book.createIndexes()
+  author: 1 exists (the target does not exist)
+    in:  13
+    fix: repair --dangling
+
+Next: npx mongoose-ties repair --models ./models.cjs
+`);
+    expect(stderr).toMatch(/^The app logs as it loads.\n(\d+% [\w.]+\n)+$/);
+    expect([code, (await books.indexes()).length]).toEqual([1, 1]);
+  });
+
+  test('repair goes from a dry run to a clean verify, on a standalone server too', async () => {
+    const { name, uri, books, stored } = await library('standalone');
+    await books.createIndex({ author: 1 });
+    const repair = ['repair', ...models, '--uri', uri, '--dangling'];
+
+    const dry = await cli([...repair, '--dry-run']);
+    expect(dry.stdout).toBe(
+      `Dry run: a repair would mend 3 problems in ${name} and leave 0.\n\nNext: npx mongoose-ties ${repair.join(' ')}\n`,
+    );
+    expect([dry.code, await books.countDocuments()]).toEqual([1, 3]);
+
+    const real = await cli([...repair, '--json']);
+    expect([real.code, JSON.parse(real.stdout)]).toEqual([0, { repaired: 3, remaining: 0 }]);
+    expect(await stored('authors')).toEqual([{ _id: 1, books: [11, 12] }]);
+    expect(await cli(['verify', ...models, '--uri', uri])).toMatchObject({
+      code: 0,
+      stdout: `No problems in ${name}.\n`,
+    });
+  });
+
+  test('Ctrl-C finishes the batch under way, and starts no other', async () => {
+    const { env, books } = await library();
+    await books.insertMany(Array.from({ length: 1_200 }, (_, i) => ({ _id: 100 + i, author: 9 })));
+    const { code, stdout, stderr } = await cli(['repair', '--models', 'interrupted.cjs', '--dangling'], env);
+    expect([code, stdout]).toEqual([130, '']);
+    expect(stderr).toMatch(/\nStopped, with no batch half done\. .*\n$/);
+    expect(await books.countDocuments({ author: 9 })).toBe(201);
+  });
+
+  test('takes an ES module that opens its own connection, unless --uri says otherwise', async () => {
+    const { uri, raw } = await library();
+    await raw.collection<any>('notes').insertMany([1, 2].map((_id) => ({ _id, tags: ['a', 'a'] })));
+    const verify = ['verify', '--models', 'own-connection.mjs', '--json', '--limit', '1'];
+
+    expect(JSON.parse((await cli(verify, { APP_DATABASE: uri })).stdout)).toEqual({
+      ok: false,
+      counts: { unique: 2 },
+      problems: [{ kind: 'unique', model: 'Note', id: 1, path: 'tags', value: 'a' }],
+    });
+    expect(await cli([...verify, '--uri', uriOf('standalone')], { APP_DATABASE: uri })).toMatchObject({
+      code: 2,
+      stderr: expect.stringMatching(/^error: .* has connected to another address by itself\.\n$/),
+    });
+  });
+
+  test('diagram takes TypeScript, and needs no database', async () => {
+    expect(await cli(['diagram', '--models', './typed'])).toEqual({
+      code: 0,
+      stdout: 'erDiagram\n  "Folder" }o--o| "Folder" : "parent (restrict, acyclic)"\n',
+      stderr: '',
+    });
+  });
+
+  test('has --help and --version', async () => {
+    expect(await cli(['--version'])).toEqual({ code: 0, stdout: `${version}\n`, stderr: '' });
+    const { code, stdout } = await cli(['repair', '--help']);
+    expect(code).toBe(0);
+    expect(stdout).toMatch(/--prune[^]*--dangling[^]*--duplicates[^]*--dry-run[^]*Exit codes/);
+  });
+
+  test.each([
+    ['a missing module', ['--models', 'nowhere.js'], /Cannot find the models module nowhere\.js/],
+    [
+      'a module that throws',
+      ['--models', 'broken.cjs'],
+      /Cannot load broken\.cjs: .*config-that-is-not-there'/,
+    ],
+    ['a module with no ties', ['--models', 'untied.cjs'], /untied\.cjs registers no ties/],
+    ['no database', ['--models', 'typed.ts'], /Pass --uri, or set MONGODB_URI/],
+    ['no module', [], /required option .*--models/],
+  ])('answers %s with one line', async (_, args, message) => {
+    const { code, stdout, stderr } = await cli(['verify', ...args]);
+    expect([code, stdout]).toEqual([2, '']);
+    expect(stderr).toMatch(/^error: .*\n$/);
+    expect(stderr).toMatch(message);
+  });
+
+  test('answers a server that hangs up with one line, and no password', async () => {
+    const server = createServer((socket) => socket.destroy()).listen(0, '127.0.0.1');
+    await once(server, 'listening');
+    const address = `127.0.0.1:${(server.address() as AddressInfo).port}/shop`;
+    const uri = `mongodb://ada:opensesame@${address}?serverSelectionTimeoutMS=100`;
+    const { code, stderr } = await cli(['verify', '--models', 'typed.ts', '--uri', uri]).finally(() =>
+      server.close(),
+    );
+    expect(code).toBe(2);
+    expect(stderr).toMatch(/^error: .*\n$/);
+    expect(stderr).toContain(`Cannot connect to mongodb://ada:****@${address}`);
+    expect(stderr).not.toContain('opensesame');
+  });
+});
