@@ -3,7 +3,7 @@ import type { Field } from '../declare/fields';
 import type { AnyModel } from '../declare/graph';
 import { shieldDerived } from './derived';
 import { assignByForeignField } from './foreign-field';
-import { watchAssigning, watchLoading } from './targets';
+import { watchAssigning, watchCopying, watchLoading } from './targets';
 import { extendValidation } from './validation';
 import { followWrites } from './writes';
 
@@ -13,6 +13,7 @@ import { followWrites } from './writes';
  */
 export function equipModel(model: AnyModel): void {
   watchLoading(model);
+  watchCopying(model);
   shieldDerived(model);
   extendValidation(model);
   followWrites(model);

@@ -28,6 +28,8 @@ interface Memory {
   saving?: Saving | undefined;
   /** For each path, the number of the latest read that it shows. */
   reads?: Map<string, number>;
+  /** For the copy that a populated array made: the document or key that it was given, and what it copied. */
+  origin?: { readonly given: unknown; data: Doc };
 }
 
 export const memoryOf = (doc: Document): Memory => notesOf(doc);

@@ -1,11 +1,12 @@
 import type { Document } from 'mongoose';
 import { distinct, obtain } from '../data/collections';
+import { rootOf } from '../data/path';
 import type { ActiveRule, AnyModel, Choice, Reference, Space } from '../declare/graph';
 import type { Doc } from '../data/values';
 import { findSpace } from '../intercept/registry';
 import type { Violation } from '../plan/findings';
 import { overlap } from '../plan/mentions';
-import { ALL } from '../plan/row';
+import { ALL, union } from '../plan/row';
 import { namesOf } from '../rules/feeds';
 
 /** Dotted names without positions. `ALL` stands for a document that comes or goes. */
@@ -51,6 +52,8 @@ export interface Profile {
   readonly remembered: readonly string[];
   /** The top-level fields that hold the targets of `echoes`. */
   readonly linking: readonly string[];
+  /** The top-level fields that a save must change to concern any loaded document. */
+  readonly sensitive: Names;
 }
 
 const CHECKED = ['unique', 'min', 'max', 'oneOf'];
@@ -80,7 +83,7 @@ function describe(space: Space): Profile {
   const inspectors = space.rules.filter((rule): rule is ActiveRule & Inspector => 'inspect' in rule);
   const emptying = space.rules.filter(({ kind }) => kind === 'onEmpty');
   const selfLinks = space.references.filter(({ target }) => target === space);
-  return {
+  const profile = {
     space,
     derived: distinct(space.derived.map(({ field }) => field.name)),
     echoes,
@@ -96,6 +99,17 @@ function describe(space: Space): Profile {
     ]),
     linking: distinct(echoes.flatMap(({ reference }) => reference.path.roots)),
   };
+  const sensitive = union(
+    profile.remembered,
+    ...echoes.map(({ watches }) => (watches === ALL ? ALL : watches.map(rootOf))),
+    ...space.derived.flatMap(({ field, feeds }) => [
+      field.path.roots,
+      ...feeds
+        .filter(({ reference }) => reference.holder === space)
+        .map(({ reference }) => reference.path.roots),
+    ]),
+  );
+  return { ...profile, sensitive };
 }
 
 function echoesOf(reference: Reference): Echo[] {

@@ -119,7 +119,15 @@ function mergeList(owner: Document, path: string, type: SchemaType, list: unknow
   if (owner.$isDefault(path)) owner.unmarkModified(path);
   for (const [name, population] of Object.entries(populationsOf(owner))) {
     const inEntry = name.split('.').slice(path.split('.').length);
-    if (isWithin(name, path)) population.value = stored.map((member) => valueAt(member, inEntry));
+    if (isWithin(name, path)) population.value = pluck(stored, inEntry);
   }
   return edited.length > 0 || members.length !== current.length || members.some((m, i) => m !== current[i]);
+}
+
+/** The values at a path, in the shape of the arrays that it crosses. */
+function pluck(value: unknown, [field, ...rest]: readonly string[]): unknown {
+  if (field === undefined) return value;
+  return isList(value)
+    ? value.map((one) => pluck(one, [field, ...rest]))
+    : pluck(valueAt(value, [field]), rest);
 }

@@ -1,7 +1,18 @@
-import type { Document } from 'mongoose';
+import type { Document, SchemaType } from 'mongoose';
 import type { Field } from '../declare/fields';
 import type { AnyModel } from '../declare/graph';
-import { isDocument, isEmbedded, onAssign, onLoad, traceCopies, wrap } from '../intercept/mongoose';
+import {
+  isDocument,
+  isEmbedded,
+  onAssign,
+  onLoad,
+  rawFields,
+  schemasIn,
+  traceCopies,
+  wrap,
+} from '../intercept/mongoose';
+import { ALL } from '../plan/row';
+import { dataIn } from './data';
 import { foreignFieldOf, keptByKey, withForeignFields } from './foreign-field';
 import { memoryOf, targetsOf } from './memory';
 import { modelOf, profileOf } from './profile';
@@ -30,9 +41,27 @@ export function watchLoading(model: AnyModel): void {
   });
 }
 
+const tiedFields = new WeakMap<SchemaType, Field>();
+
 /** Notes the documents that a reference is given, of which Mongoose often keeps only the id or a copy. */
 export function watchAssigning(field: Field): void {
-  onAssign(field.leaf, (owner, kept, given) => {
+  tiedFields.set(field.leaf, field);
+  watchType(field.leaf);
+}
+
+/** `saveGraph` must tell a copy from the document itself in every array of references, tied or not. */
+export function watchCopying(model: AnyModel): void {
+  for (const path of [...schemasIn(model.schema)].flatMap(({ paths }) => Object.values(paths))) {
+    const member = path.instance === 'Array' ? path.getEmbeddedSchemaType() : undefined;
+    if (member && [path, member].some(({ options }) => options.ref ?? options.refPath)) watchType(member);
+  }
+}
+
+function watchType(type: SchemaType): void {
+  onAssign(type, (owner, kept, given) => {
+    if (given !== kept) memoryOf(kept).origin = { given, data: dataIn(rawFields(kept), ALL) };
+    const field = tiedFields.get(type);
+    if (!field) return kept;
     if (isDocument(given)) {
       const holder = isEmbedded(owner)
         ? (owner as Document & { ownerDocument(): Document }).ownerDocument()

@@ -42,10 +42,23 @@ class Validation {
     const { saving } = memoryOf(doc);
     // An old document may be out of date, so its save leaves the verdict to the write.
     const decides = saving ? saving.isNew && !saving.inBatch : direct;
-    return new Validation(doc, profile, decides, wanted(args, saving?.options.pathsToSave));
+    return new Validation(doc, profile, decides, (path) => isWanted(path, args, saving?.options.pathsToSave));
   }
 
-  async run(proceed: () => unknown): Promise<void> {
+  run(proceed: () => unknown): Promise<unknown> {
+    const { mended, inspectors } = this.profile;
+    if (this.decides || mended.length + inspectors.length > 0) return this.runInFull(proceed);
+    // Most saves come this way, and have nothing to pay unless they fail.
+    return (proceed() as Promise<unknown>).catch((error: unknown) => {
+      throw (this.isFailure(error) ? this.conclude(error, []) : undefined) ?? error;
+    });
+  }
+
+  private isFailure(error: unknown): error is MongooseError.ValidationError {
+    return error instanceof modelOf(this.doc).base.Error.ValidationError;
+  }
+
+  private async runInFull(proceed: () => unknown): Promise<void> {
     const takeBack = this.lend();
     let staysLent = false;
     try {
@@ -53,7 +66,7 @@ class Validation {
       try {
         await proceed();
       } catch (error) {
-        if (!(error instanceof modelOf(this.doc).base.Error.ValidationError)) throw error;
+        if (!this.isFailure(error)) throw error;
         failure = error;
       }
       const found: Violation[] = [];
@@ -97,7 +110,7 @@ class Validation {
     });
   }
 
-  private conclude(failure: Failure, found: Violation[], takeBack: (() => void) | undefined): Failure {
+  private conclude(failure: Failure, found: Violation[], takeBack?: () => void): Failure {
     const { doc } = this;
     const fails = Boolean(failure) || found.length > 0;
     const violations = [...found, ...(fails || this.decides ? this.check() : [])];
@@ -151,13 +164,13 @@ class Validation {
   }
 }
 
-/** Which paths a call of `validate` asks about. */
-function wanted([first, second]: unknown[], pathsToSave: unknown): (path: string) => boolean {
+/** Whether a call of `validate` asks about a path. */
+function isWanted(path: string, [first, second]: unknown[], pathsToSave: unknown): boolean {
   const paths = (given: unknown) =>
     typeof given === 'string' ? given.split(' ') : isList(given) ? given.map(String) : undefined;
   const options: Doc = [first, second].find(isDoc) ?? {};
   const [only, skipped = []] = [paths(first) ?? paths(pathsToSave), paths(options.pathsToSkip)];
-  const names = (list: string[], path: string) =>
+  const names = (list: string[]) =>
     list.some((name) => overlap(name, path) || overlap(name, withoutPositions(path)));
-  return (path) => (!only || names(only, path)) && !names(skipped, path);
+  return (!only || names(only)) && !names(skipped);
 }

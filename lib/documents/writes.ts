@@ -15,7 +15,7 @@ import {
 import { withoutPositions } from '../plan/mentions';
 import { follow, type Written } from './follow';
 import { memoryOf, type Saving } from './memory';
-import { modelOf, type Profile, profileOf } from './profile';
+import { modelOf, type Profile, profileOf, touches } from './profile';
 
 /** Follows each write that is made with loaded documents, from its start to the refresh. */
 export function followWrites(model: AnyModel): void {
@@ -105,6 +105,7 @@ function saved(this: Document): Promise<void> | undefined {
   const profile = saving && !saving.inBatch ? profileOf(modelOf(this)) : undefined;
   if (!saving || !profile) return undefined;
   end(this, saving);
+  if (!saving.isNew && !touches(saving.paths, profile.sensitive)) return undefined;
   const session = () => this.$session() ?? sessionOf(modelOf(this), saving.options);
   return follow([written(this, profile, saving)], session);
 }

@@ -1,6 +1,14 @@
 // Everything that the library knows of Mongoose and the driver beyond their documentation is in this file.
 // test/intercept fails if a release moves any of it.
-import type { ClientSession, Connection, Document, mongo, Schema, SchemaType } from 'mongoose';
+import type {
+  ClientSession,
+  Connection,
+  Document,
+  Error as MongooseError,
+  mongo,
+  Schema,
+  SchemaType,
+} from 'mongoose';
 import type { Only } from '../data/path';
 import { type Doc, isList, storable } from '../data/values';
 import type { AnyModel } from '../declare/graph';
@@ -219,7 +227,10 @@ export function omitFromUpdate(model: AnyModel, omits: (doc: Document, path: str
 export function onUpdate(model: AnyModel, listener: (doc: Document, paths: string[]) => void): void {
   wrap<Document>(prototypeOf(model), '$__delta', (doc, proceed) => {
     const delta = proceed() as [unknown, Record<string, Doc> | null] | undefined;
-    listener(doc, Object.values(delta?.[1] ?? {}).flatMap(Object.keys));
+    listener(
+      doc,
+      Object.values(delta?.[1] ?? {}).flatMap((fields) => Object.keys(fields)),
+    );
     return delta;
   });
 }
@@ -373,7 +384,7 @@ export function withPathsFrozen<T>(doc: Document, paths: readonly string[], acti
 
 /** An empty error that names the model, and shows in `doc.errors`. */
 export const validationErrorOn = ({ base }: AnyModel, doc: Document) =>
-  new base.Error.ValidationError(doc as unknown as Error);
+  new (base.Error.ValidationError as unknown as new (doc: Document) => MongooseError.ValidationError)(doc);
 
 /** The session of `transactionAsyncLocalStorage`. */
 export function ambientSession({ base }: AnyModel): ClientSession | undefined {
