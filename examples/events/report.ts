@@ -1,4 +1,4 @@
-import mongoose from 'mongoose';
+import mongoose, { type Types } from 'mongoose';
 import { Event, User } from './models';
 
 export function heading(text: string): void {
@@ -25,6 +25,13 @@ export async function showEvents(): Promise<void> {
     const events = user.events.map((id) => titles.get(String(id)) ?? String(id));
     show(`${user.name}.events`, events);
   }
+}
+
+/** Prints a user's stored bills. */
+export async function showBills(userId: Types.ObjectId): Promise<void> {
+  const { name, bills } = await User.findById(userId).orFail();
+  const filed = bills.map(({ amount, category }) => `${amount} for ${category}`);
+  show(`${name}.bills`, filed);
 }
 
 /** Prints why a write was refused, and throws if it was not. */

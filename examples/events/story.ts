@@ -1,24 +1,31 @@
+import { links, related } from 'mongoose-ties';
 import { Event, User } from './models';
 import { eventsAttendedBy, usersInvitedTo } from './queries';
-import { heading, show, showEvents, showGuests, showRefusal } from './report';
+import { heading, show, showBills, showEvents, showGuests, showRefusal } from './report';
 
-/** Every write here is an ordinary Mongoose call, and every value printed is read back from the database. */
+/** Ordinary Mongoose calls and the helpers keep the same rules. Every value printed is read back from the database. */
 export async function tellStory(): Promise<void> {
-  const ada = await User.create({ name: 'Ada', categories: ['Rent'] });
+  const ada = await User.create({ name: 'Ada', email: 'ada@example.com', categories: ['Rent'] });
   const grace = await User.create({ name: 'Grace' });
 
   heading('1. Invite guests. Only events are written, and the users follow.');
   const launch = await Event.create({ title: 'Launch', guests: [{ user: ada._id }] });
   await Event.create({ title: 'Picnic', guests: [{ user: ada._id }] });
-  launch.guests.push({ user: grace._id });
-  await launch.save();
+  await links(launch, 'guests').add(grace);
   await showEvents();
 
   heading('2. Ada confirms the launch. Each direction takes one query.');
-  await Event.updateOne({ _id: launch._id, 'guests.user': ada._id }, { 'guests.$.confirmed': true });
+  await links(launch, 'guests').update(ada, { confirmed: true });
+  const going = await related<{ name: string }>(launch, 'guests.user', {
+    entryWhere: { guests: { confirmed: true } },
+  });
   const invited = (await usersInvitedTo(launch._id)).map((user) => user.name);
   const attended = (await eventsAttendedBy(ada._id)).map((event) => event.title);
   show('Invited to Launch', invited);
+  show(
+    'Going to Launch',
+    going.map((user) => user.name),
+  );
   show('Ada attends', attended);
 
   heading('3. Invite Ada again, then give her a second "Rent" category.');
@@ -34,20 +41,28 @@ export async function tellStory(): Promise<void> {
     User.updateOne({ _id: ada._id }, { $push: { bills: { amount, category } } });
   await fileBill(900, 'Rent');
   await showRefusal(fileBill(25, 'Books'));
-  const { bills } = await User.findById(ada._id).orFail();
-  const filed = bills.map(({ amount, category }) => `${amount} for ${category}`);
-  show('Ada.bills', filed);
+  await showBills(ada._id);
 
-  heading('6. One updateMany invites Grace wherever she is missing.');
+  heading('6. Ada renames "Rent". Her bill follows, and Grace keeps hers.');
+  await links(ada, 'categories').rename('Rent', 'Housing');
+  await showBills(ada._id);
+  show('Grace.categories', (await User.findById(grace._id).orFail()).categories);
+
+  heading('7. One updateMany invites Grace wherever she is missing.');
   await Event.updateMany({ 'guests.user': { $ne: grace._id } }, { $push: { guests: { user: grace._id } } });
   await showGuests();
   await showEvents();
 
-  heading("7. Delete the picnic. It leaves every user's events.");
+  heading("8. Delete the picnic. It leaves every user's events.");
   await Event.deleteOne({ title: 'Picnic' });
   await showEvents();
 
-  heading('8. Delete Grace. She leaves every guest list.');
+  heading('9. Delete Grace. She leaves every guest list.');
   await grace.deleteOne();
   await showGuests();
+
+  heading('10. class-validator judges what an update would store: a title, an address, an amount.');
+  await showRefusal(Event.updateOne({ _id: launch._id }, { title: 'Go' }));
+  await showRefusal(User.updateOne({ _id: ada._id }, { email: 'ada at home' }));
+  await showRefusal(User.updateOne({ _id: ada._id }, { $inc: { 'bills.0.amount': -1000 } }));
 }

@@ -16,10 +16,11 @@ test.each(servers)(
     const [intro, ...steps] = output.trim().replaceAll(/ +/g, ' ').split('\n\n');
     expect(steps.map((step) => step.split('\n ').slice(1))).toEqual([
       ['Ada.events Launch, Picnic', 'Grace.events Launch'],
-      ['Invited to Launch Ada, Grace', 'Ada attends Launch'],
+      ['Invited to Launch Ada, Grace', 'Going to Launch Ada', 'Ada attends Launch'],
       [expect.stringMatching(/^Refused \(unique\)/), expect.stringMatching(/^Refused \(unique\)/)],
       ['Ada.categories Rent', 'Grace.categories Rent, Books'],
       [expect.stringMatching(/^Refused \(oneOf\)/), 'Ada.bills 900 for Rent'],
+      ['Ada.bills 900 for Housing', 'Grace.categories Rent, Books'],
       [
         'Launch.guests Ada (confirmed), Grace',
         'Picnic.guests Ada, Grace',
@@ -28,6 +29,7 @@ test.each(servers)(
       ],
       ['Ada.events Launch', 'Grace.events Launch'],
       ['Launch.guests Ada (confirmed)'],
+      ['isLength', 'isEmail', 'isPositive'].map((kind) => expect.stringContaining(`Refused (${kind})`)),
     ]);
 
     const [demoDatabase] = /ties-demo-\w+/.exec(intro!)!;

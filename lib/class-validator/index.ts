@@ -1,0 +1,2 @@
+export { Exists } from './exists';
+export { classValidator, type ClassValidatorOptions } from './plugin';

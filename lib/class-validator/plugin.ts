@@ -1,0 +1,49 @@
+import type { Schema } from 'mongoose';
+import { isDoc, isList } from '../data/values';
+import { extensions } from '../declare/build';
+import { isName, mistakeIn, shape } from '../declare/shapes';
+import { enlist } from '../intercept/registry';
+import { checksOf, fail } from './checks';
+import { classRules } from './rule';
+import { attach } from './subjects';
+
+/**
+ * The options of the {@link classValidator} plugin.
+ *
+ * @example
+ * const options: ClassValidatorOptions = { class: EventRules, groups: ['stored'] };
+ */
+export interface ClassValidatorOptions {
+  /** The class whose decorators judge the schema's documents. Its constructor is never called. */
+  class: abstract new (...args: never[]) => object;
+  /** Only the decorators of these groups, and those marked `always`. The default is all of them. */
+  groups?: readonly string[];
+}
+
+const shapes = {
+  class: shape('a class', (value) => typeof value === 'function'),
+  groups: shape('an array of names', (value) => isList(value) && value.every(isName)),
+};
+
+/**
+ * Makes a class's decorators judge a model's or a subdocument's schema, on every write path. Failures are
+ * entries of Mongoose's `ValidationError`, at their full path. It works with or without the `ties` plugin.
+ *
+ * @example
+ * ```ts
+ * class EventRules {
+ *   @Length(3, 80) title!: string;
+ * }
+ * eventSchema.plugin(classValidator, { class: EventRules });
+ * ```
+ */
+export function classValidator(schema: Schema, options: ClassValidatorOptions): void {
+  // Mongoose reads `deduplicate` itself.
+  const { deduplicate, ...own } = isDoc(options) ? options : { deduplicate: false };
+  const mistake = mistakeIn(own, shapes) ?? ('class' in own ? undefined : 'it needs `{ class: YourRules }`.');
+  if (mistake) fail(mistake);
+
+  attach(schema, checksOf(options.class, options.groups));
+  extensions.add(classRules);
+  enlist(schema);
+}

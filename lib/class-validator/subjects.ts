@@ -1,0 +1,81 @@
+import type { Schema } from 'mongoose';
+import { distinct, distinctBy } from '../data/collections';
+import { Path, PRESENT } from '../data/path';
+import { type Field, fieldsOf } from '../declare/fields';
+import type { AnyModel, Space } from '../declare/graph';
+import { suggest } from '../declare/suggest';
+import {
+  annotate,
+  discriminatorOf,
+  embeddedDiscriminatorsOf,
+  notesOn,
+  schemasIn,
+} from '../intercept/mongoose';
+import { isWithin } from '../plan/mentions';
+import { type Check, fail } from './checks';
+
+/** The documents or entries at one place of a model, and the checks that judge them. */
+export interface Subjects {
+  readonly model: AnyModel;
+  readonly path: Path;
+  readonly checks: readonly Check[];
+}
+
+const TOPIC = 'class-validator';
+
+export function attach(schema: Schema, checks: readonly Check[]): void {
+  annotate(schema, TOPIC, checks);
+}
+
+const checksOn = (schema: Schema | undefined) =>
+  schema ? distinct(notesOn(schema, TOPIC).flat() as Check[]) : [];
+
+const isJudged = (schema: Schema) => [...schemasIn(schema)].some((one) => checksOn(one).length > 0);
+
+/** Every place in a collection that a class judges. Discriminators and other models may repeat one. */
+export function subjectsIn(space: Space): Subjects[] {
+  const judged = space.models.filter(({ schema }) => isJudged(schema));
+  return distinctBy(judged.flatMap(subjectsOf), ({ path, checks }) =>
+    JSON.stringify([path.steps, checks.map(({ label }) => label)]),
+  );
+}
+
+function subjectsOf(model: AnyModel): Subjects[] {
+  const at = (path: Path, schema: Schema, base?: Schema): Subjects[] => {
+    const inherited = checksOn(base);
+    const checks = checksOn(schema).filter((check) => !inherited.includes(check));
+    for (const check of checks) verify(check, schema, path, fieldsOf(model));
+    return checks.length > 0 ? [{ model, path, checks }] : [];
+  };
+
+  const variant = discriminatorOf(model);
+  const embedded = fieldsOf(model).flatMap(({ schema, values, label, outOfReach }) => {
+    if (!schema) return [];
+    const path = values.to(PRESENT);
+    const variants = embeddedDiscriminatorsOf(schema).flatMap((one) =>
+      at(path.to(one.only), one.schema, schema),
+    );
+    const found = [...at(path, schema), ...variants];
+    if (found.length > 0 && outOfReach)
+      fail(`${label} is ${outOfReach}. Use an array of entries, or a model of its own.`);
+    return found;
+  });
+  return [...at(new Path(variant ? [variant.only] : []), model.schema, variant?.base), ...embedded];
+}
+
+/** Refuses a decorator that would never judge anything. */
+function verify(
+  { property, label, isComputed, isNested }: Check,
+  schema: Schema,
+  path: Path,
+  fields: readonly Field[],
+): void {
+  const isPath = ['real', 'nested'].includes(schema.pathType(property));
+  if (!isPath && !isComputed && schema.get('strict') !== false)
+    fail(`${label} is not a path of its schema.${suggest(property, Object.keys(schema.paths))}`);
+  const inner = fields.filter(({ name }) => isWithin(name, path.to(property).name));
+  if (isNested && !inner.some((field) => field.schema && isJudged(field.schema)))
+    fail(
+      `${label} has @ValidateNested, which names no class. Apply the plugin to that subdocument's schema too.`,
+    );
+}
