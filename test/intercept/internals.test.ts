@@ -1,0 +1,277 @@
+// Each test pins something below the documented API of Mongoose or the driver. If one fails after an upgrade,
+// mend the function of lib/intercept that it names.
+import { type Model, mongo, Mongoose, Schema } from 'mongoose';
+import { readingExactly } from '../../lib/intercept/driver';
+import * as below from '../../lib/intercept/mongoose';
+import { database, newId, ref } from '../support/database';
+
+describe('schemas', () => {
+  test.each([false, true])('discriminatorOf finds the base and the key, with cloneSchemas %s', (clone) => {
+    const Item: any = new Mongoose()
+      .set('cloneSchemas', clone)
+      .model('Item', new Schema({}, { discriminatorKey: 'kind' }));
+    const Loan = Item.discriminator('Loan', new Schema({}), 'loan');
+    expect(below.discriminatorOf(Item)).toBeUndefined();
+    expect(below.discriminatorOf(Loan)?.base).toBe(Item.schema);
+    expect(below.discriminatorOf(Loan)?.only).toEqual({ field: 'kind', is: 'loan' });
+  });
+
+  test('embeddedDiscriminatorsOf and schemasIn reach every embedded schema', () => {
+    const leaf = (name: string) => new Schema({ [name]: String }, { _id: false });
+    const schema = new Schema({
+      one: leaf('a'),
+      grid: [[leaf('b')]],
+      map: { type: Map, of: leaf('c') },
+      list: [leaf('d')],
+    });
+    const list: any = schema.path('list');
+    list.discriminator('Wide', leaf('e'));
+
+    expect(below.embeddedDiscriminatorsOf(list.schema).map(({ only }) => only)).toEqual([
+      { field: '__t', is: 'Wide' },
+    ]);
+    const paths = [...below.schemasIn(schema)].flatMap((one) => Object.keys(one.paths));
+    expect(paths).toEqual(expect.arrayContaining([...'abcde']));
+  });
+
+  test('nestedPathsOf and updatedAtOf read the definition', () => {
+    const schema = new Schema({ a: { b: { c: String } } }, { timestamps: { updatedAt: 'editedAt' } });
+    expect([below.nestedPathsOf(schema), below.updatedAtOf(schema)]).toEqual([['a', 'a.b'], 'editedAt']);
+  });
+
+  test('annotate survives cloning, and reaches discriminators', () => {
+    const schema = new Schema({});
+    below.annotate(schema, 'topic', 'note');
+    const Loan = new Mongoose().model('Item', schema.clone()).discriminator('Loan', new Schema({}));
+    expect(below.notesOn(Loan.schema, 'topic')).toEqual(['note']);
+  });
+
+  test('onEveryModel hears of a model of any instance or connection', () => {
+    const names = new Set<string>();
+    below.onEveryModel(new Schema({}), ({ modelName }) => names.add(modelName));
+    const mongoose = new Mongoose();
+    mongoose.model('Item', new Schema({})).discriminator('Loan', new Schema({}));
+    mongoose.createConnection().model('Other', new Schema({}));
+    expect([...names]).toEqual(['Item', 'Loan', 'Other']);
+  });
+});
+
+describe('connections and the driver', () => {
+  const db = database('replica set', { plugin: false });
+  const Note = db.model('Note', { n: Number });
+
+  test('interpose is below every way of writing', async () => {
+    const calls: string[] = [];
+    below.interpose(
+      Note.collection,
+      (driver) =>
+        new Proxy(driver, {
+          get(target, name) {
+            if (/^(insert|update|replace|delete|findOneAnd|bulkWrite)/.test(String(name)))
+              calls.push(String(name));
+            return Reflect.get(target, name);
+          },
+        }),
+    );
+    const note = new Note();
+    const ways: [string, () => PromiseLike<unknown>][] = [
+      ['insertOne', () => note.save()],
+      ['updateOne', () => note.set({ n: 1 }).save()],
+      ['bulkWrite', () => Note.bulkSave([note.set({ n: 2 })])],
+      ['deleteOne', () => note.deleteOne()],
+      ['insertMany', () => Note.insertMany([{}])],
+      ['deleteMany', () => Note.collection.deleteMany({})],
+      ['findOneAndDelete', () => Note.findOneAndDelete({})],
+      ...['updateOne', 'updateMany', 'replaceOne', 'findOneAndUpdate', 'findOneAndReplace'].map(
+        (method): [string, () => PromiseLike<unknown>] => [method, () => Note[method]({}, { n: 3 })],
+      ),
+    ];
+    for (const [method, write] of ways) {
+      await write();
+      expect(calls.splice(0)[0]).toBe(method);
+    }
+  });
+
+  test('relativesOf lists the connections of useDb', () => {
+    const other = db.connection.useDb(`${db.raw.databaseName}-other`);
+    expect(below.relativesOf(db.connection).includes(other)).toBe(true);
+  });
+
+  test("bulkWriteResult makes the driver's own result", async () => {
+    const real = await Note.collection.bulkWrite([{ insertOne: { document: {} } }]);
+    const counts = { nInserted: 1, nUpserted: 0, nMatched: 0, nModified: 0, nRemoved: 0 };
+    const insertedIds = [{ index: 0, _id: real.insertedIds[0] }];
+    const raw = { ok: 1, writeErrors: [], writeConcernErrors: [], upserted: [], insertedIds, ...counts };
+    expect(below.bulkWriteResult(Note, raw, true)).toStrictEqual(real);
+  });
+
+  test('currentTransaction changes with each transaction, and ambientSession follows the connection', async () => {
+    db.mongoose.set('transactionAsyncLocalStorage', true);
+    await db.connection.transaction(async (session) => {
+      expect(below.ambientSession(Note)).toBe(session);
+      const first = below.currentTransaction(session);
+      await Note.create({});
+      expect(below.currentTransaction(session)).toBe(first);
+      await session.commitTransaction();
+      session.startTransaction();
+      expect(below.currentTransaction(session)).not.toBe(first);
+    });
+  });
+
+  test('isStandalone knows a replica set, and a client that has not connected', () => {
+    const idle = new mongo.MongoClient('mongodb://127.0.0.1');
+    expect([db.connection.getClient(), idle].map(below.isStandalone)).toEqual([false, undefined]);
+  });
+
+  test('readingExactly converts no value, and leaves error codes alone', async () => {
+    const notes = db.raw.collection('notes');
+    await notes.insertOne({ n: new mongo.Double(1) });
+    expect((await readingExactly(notes.find()).next())?.n).toEqual(new mongo.Double(1));
+    await expect(readingExactly(notes.find({}, { hint: 'none' })).next()).rejects.toMatchObject({ code: 2 });
+  });
+});
+
+describe('a standalone server', () => {
+  const db = database('standalone', { plugin: false });
+  test('isStandalone knows it', () => expect(below.isStandalone(db.connection.getClient())).toBe(true));
+});
+
+describe('documents', () => {
+  const db = database('replica set', { plugin: false });
+  const Tag = db.model('Tag', { code: String });
+  let count = 0;
+  /** A new model for each test, since wrapping cannot be undone. They share a collection. */
+  function fresh(prepare?: (schema: Schema) => void): any {
+    const definition = {
+      title: String,
+      size: { type: Number, default: 1 },
+      tags: [ref('Tag')],
+      parts: [{ n: Number }],
+    };
+    const schema = new Schema(definition, { collection: 'tags' });
+    prepare?.(schema);
+    return db.model(`Post${count++}`, schema);
+  }
+  const noting = (log: string[], name: string) => (_: unknown, proceed: () => unknown) => (
+    log.push(name),
+    proceed()
+  );
+
+  test.each<[string, (Post: Model<any>) => Promise<unknown>, string[]]>([
+    ['save', (Post) => new Post().save(), ['save', 'validate']],
+    ['create', (Post) => Post.create({}), ['save', 'validate']],
+    ['insertMany', (Post) => Post.insertMany([{}]), ['validate']],
+    ['bulkWrite', (Post) => Post.bulkWrite([{ insertOne: { document: {} } }]), ['validate']],
+    ['validate', (Post) => new Post().validate(), ['direct']],
+  ])('aroundSave and aroundValidate see %s', async (_, call, expected) => {
+    const [Post, log] = [fresh(), []];
+    below.aroundSave(Post, noting(log, 'save'));
+    below.aroundValidate(Post, (direct) => noting(log, direct ? 'direct' : 'validate'));
+    await call(Post);
+    expect(log).toEqual(expected);
+  });
+
+  test('aroundValidateSync sees bulkSave', async () => {
+    const [Post, log] = [fresh(), []];
+    below.aroundValidateSync(Post, noting(log, 'sync'));
+    await Post.bulkSave([new Post()]);
+    expect(log).toEqual(['sync']);
+  });
+
+  test("encloseWrite runs inside the app's hooks, and is awaited", async () => {
+    const log: string[] = [];
+    const Post = fresh((schema) =>
+      schema.pre('save', () => void log.push('pre')).post('save', () => void log.push('post')),
+    );
+    below.encloseWrite(
+      Post,
+      () => void log.push('before'),
+      async () => void log.push(`after ${await Post.countDocuments()}`),
+    );
+    await Post.create({});
+    expect(log).toEqual(['pre', 'before', 'after 1', 'post']);
+  });
+
+  test('onLoad gives the stored data, which edits leave alone', async () => {
+    const Post = fresh();
+    let data: any;
+    below.onLoad(Post, (_, loaded) => (data = loaded));
+    const post = await db.seed(Post, { tags: [], parts: [{ n: 1 }] });
+    post.tags.push(newId());
+    post.parts[0].n = 2;
+    expect(data).toEqual({ _id: post._id, tags: [], parts: [{ n: 1 }] });
+  });
+
+  test.each(['save', 'bulkSave'])(
+    'omitFromUpdate and onUpdate shape and report the update of %s',
+    async (way) => {
+      const Post = fresh();
+      const reported: string[][] = [];
+      below.omitFromUpdate(Post, (_, path) => path === 'size');
+      below.onUpdate(Post, (_, paths) => reported.push(paths));
+      const post = (await db.seed(Post, { tags: [], parts: [] })).set({ title: 'A' });
+      await (way === 'save' ? post.save() : Post.bulkSave([post]));
+      expect([reported, (await db.read(post)).size]).toEqual([[['title']], undefined]);
+    },
+  );
+
+  test('onAssign reports the document given, also when a populated array keeps a copy', () => {
+    const [Post, tag, seen] = [fresh(), new Tag(), [] as boolean[][]];
+    below.traceCopies(Tag);
+    below.onAssign(
+      Post.schema.path('tags').getEmbeddedSchemaType(),
+      (_, kept, given) => (seen.push([given === tag, kept === tag]), kept),
+    );
+    new Post({ tags: [newId()] }).tags.push(tag);
+    new Post().tags.push(tag);
+    expect(seen).toEqual([
+      [true, true],
+      [true, false],
+    ]);
+  });
+
+  test('setPopulatedKey decides what is stored, and what depopulateToKeys leaves', () => {
+    const [Post, key] = [fresh(), newId()];
+    below.depopulateToKeys(Post);
+    const post = new Post({ tags: [new Tag()] });
+    below.setPopulatedKey(post.tags[0], key);
+    expect(Object.keys(below.populationsOf(post))).toEqual(['tags']);
+    expect([post.toObject({ depopulate: true }).tags, [...post.depopulate().tags]]).toEqual([[key], [key]]);
+  });
+
+  test('raw values and members change with no tracking, and entries learn their position', async () => {
+    const Post = fresh();
+    const post = await db.seed(Post, { size: 1, tags: [], parts: [{ n: 1 }, { n: 2 }] });
+    const added = below.castStored(Post.schema.path('parts'), [{ n: 3 }], post) as unknown[];
+    below.setRawValue(post, 'title', 'A');
+    below.setMembers(post.parts, [post.parts[1], ...below.membersOf(added)]);
+    expect([below.rawValue(post, 'parts.1.n'), below.rawFields(post).title, post.modifiedPaths()]).toEqual([
+      3,
+      'A',
+      [],
+    ]);
+    expect([post, post.parts[0]].map(below.isEmbedded)).toEqual([false, true]);
+
+    for (const part of post.parts) part.n++;
+    expect(post.directModifiedPaths()).toEqual(['parts.0.n', 'parts.1.n']);
+  });
+
+  test('forgetEarlierValue makes an old value count as a change again', async () => {
+    const post = await fresh().create({ title: 'A' });
+    post.set({ title: 'B' }).set({ title: 'A' });
+    expect(post.isModified()).toBe(false);
+    below.setRawValue(post, 'title', 'C');
+    below.forgetEarlierValue(post, 'title');
+    expect(post.set({ title: 'A' }).isModified()).toBe(true);
+  });
+
+  test('selectionOf, withPathsFrozen and validationErrorOn reach the document', async () => {
+    const Post = fresh();
+    const post = await Post.findById(await Post.create({ title: 'A' }), { parts: 0 });
+    below.withPathsFrozen(post, ['title'], () => post.overwrite({ size: 2 }));
+    expect([below.selectionOf(post), post.title, post.size]).toEqual([{ parts: 0 }, 'A', 2]);
+    const error = below.validationErrorOn(Post, post);
+    expect(error.message).toBe(`${Post.modelName} validation failed`);
+    expect(post.errors).toBe(error.errors);
+  });
+});
