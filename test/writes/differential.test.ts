@@ -138,8 +138,11 @@ const calls: Record<string, (Event: any, User: any) => unknown> = {
   bulkWrite: (E) => E.bulkWrite(operations('w')),
   'an ordered bulkWrite with a repeated key': (E) => E.bulkWrite(operations('c')),
   'an unordered bulkWrite with a repeated key': (E) => E.bulkWrite(operations('c'), { ordered: false }),
+  // Only the count: version 6 of the driver misnumbers the ids of such a batch.
   'an unordered bulkWrite, which the driver groups by kind': (E) =>
-    E.bulkWrite([{ deleteOne: { filter: { _id: fresh } } }, operations('w')[0]], { ordered: false }),
+    E.bulkWrite([{ deleteOne: { filter: { _id: fresh } } }, operations('w')[0]], { ordered: false }).then(
+      (result) => result.deletedCount,
+    ),
   'bulkWrite of nothing': (E) => E.collection.bulkWrite([]),
   'bulkWrite of an unknown operation': (E) => E.collection.bulkWrite([operations('w')[0], { nope: {} }]),
   'collection.insertOne, which gives its argument an _id': async (E) => {
