@@ -48,9 +48,16 @@ function checkPipeline(pipeline: unknown, lookUp: Lookup): void {
 /** Refuses the writes of a collection that the engine cannot see into. */
 export function guardCollection(standIn: DriverCollection, driver: DriverCollection, lookUp: Lookup): void {
   const own = () => lookUp(driver.collectionName);
-  precede(standIn, 'aggregate', driver, (pipeline: unknown) => {
-    checkPipeline(pipeline, lookUp);
-  });
+  // Checked when the cursor is read, as a server error would arrive, and since stages can be added until then.
+  standIn.aggregate = <T extends Doc>(...args: Parameters<DriverCollection['aggregate']>) => {
+    const cursor = driver.aggregate<T>(...args);
+    const isSuspended = tiesAreOff();
+    const check = () => {
+      if (!isSuspended) checkPipeline(cursor.pipeline, lookUp);
+    };
+    for (const method of ['next', 'tryNext', 'hasNext']) precede(cursor, method, cursor, check, true);
+    return cursor;
+  };
   for (const method of ['initializeOrderedBulkOp', 'initializeUnorderedBulkOp']) {
     precede(standIn, method, driver, () => {
       refuse(own(), `${method}()`, 'bulkWrite()');

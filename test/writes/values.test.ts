@@ -61,3 +61,14 @@ describe.each(servers)('values stay values on a %s, with sanitizeFilter on', (ki
     await refuses('unique', () => post.updateOne({ $push: { things: { a: 1 } } }));
   });
 });
+
+describe('deeply nested values', () => {
+  const { model, refuses } = database('replica set');
+  const Box = model('Box', { things: { type: [Schema.Types.Mixed], tie: { unique: true } } });
+
+  test('are compared like any others', async () => {
+    const nested = (core) => Array.from({ length: 60 }).reduce((inner) => ({ inner }), core);
+    const box = await Box.create({ things: [nested('a'), nested('b')] });
+    await refuses('unique', () => Box.updateOne({ _id: box._id }, { $push: { things: nested('a') } }));
+  });
+});
