@@ -4,6 +4,7 @@ import type { Write, WriteOptions } from '../plan/write';
 import { dispatch } from '../run/dispatch';
 import { bulkWrite, insertMany } from './bulk';
 import { METHODS, toWrite } from './calls';
+import { offer } from './divert';
 import type { DriverCollection } from './mongoose';
 import { guardCollection, type Lookup } from './uncovered';
 import { tiesAreOff } from './without-ties';
@@ -16,14 +17,17 @@ export function standInFor(driver: DriverCollection, lookUp: Lookup): DriverColl
   /** `handle` returns nothing for a call that the driver would refuse, which is then left to do so. */
   const intercept = (
     method: string,
-    handle: (space: Space, args: unknown[]) => Promise<unknown> | undefined,
+    handle?: (space: Space, args: unknown[]) => Promise<unknown> | undefined,
   ) => {
     const native = Reflect.get(driver, method) as (...args: unknown[]) => Promise<unknown>;
-    Reflect.set(standIn, method, (...args: unknown[]) => {
-      const space = tiesAreOff() ? undefined : lookUp(collectionName);
+    const make = (args: unknown[]) => {
+      const space = !handle || tiesAreOff() ? undefined : lookUp(collectionName);
       if (space?.fault) return Promise.reject(space.fault);
-      return (space && handle(space, args)) ?? native.apply(driver, args);
-    });
+      return (space && handle?.(space, args)) ?? native.apply(driver, args);
+    };
+    Reflect.set(standIn, method, (...args: unknown[]) =>
+      offer({ collectionName, method, args, proceed: () => make(args) }),
+    );
   };
   const optionsIn = (given: unknown) => (given ?? {}) as WriteOptions;
 
@@ -39,6 +43,8 @@ export function standInFor(driver: DriverCollection, lookUp: Lookup): DriverColl
   intercept('bulkWrite', (space, [operations, options]) =>
     isList(operations) ? bulkWrite(space, operations, optionsIn(options)) : undefined,
   );
+  // A save that has nothing to write sends this instead.
+  intercept('findOne');
   guardCollection(standIn, driver, lookUp);
   return standIn;
 }

@@ -1,0 +1,100 @@
+import type { ClientSession, Document } from 'mongoose';
+import { obtain } from '../data/collections';
+import { type Doc, keyOf, plain, show } from '../data/values';
+import type { AnyModel, Space } from '../declare/graph';
+import { dataIn, dataOf } from '../documents/data';
+import { modelOf } from '../documents/profile';
+import { TiesError } from '../errors';
+import { ambientSession, isDocument, isEmbedded, rawFields } from '../intercept/mongoose';
+import { spaceOf } from '../intercept/registry';
+import { tiesAreOff } from '../intercept/without-ties';
+import { ALL } from '../plan/row';
+import { passThrough } from '../run/dispatch';
+import { type Scope, scopeOf, transactionOf } from '../run/scope';
+import { Unit } from '../run/unit';
+
+/** The option of every function that reaches the database. */
+export interface SessionOptions {
+  /** The default is the session of the document, as for `save`. */
+  session?: ClientSession | null | undefined;
+}
+
+/** A hydrated document of any model, whatever its types. */
+export interface AnyDocument {
+  isNew: boolean;
+  isModified(): boolean;
+}
+
+export function refuseArgument(message: string): never {
+  throw new TiesError('argument', message);
+}
+
+/** A document as it would be stored, with its unsaved edits. */
+export const contentOf = (doc: Document): Doc => dataIn(rawFields(doc), ALL);
+
+export const idOf = (doc: Document): unknown => dataOf(rawFields(doc)._id);
+
+export const nameOf = (doc: Document): string => `${modelOf(doc).modelName} ${show(idOf(doc))}`;
+
+export function expectDocument(helper: string, value: unknown): asserts value is Document {
+  if (isDocument(value) && !isEmbedded(value)) return;
+  const given = isDocument(value) ? 'a subdocument' : show(value);
+  refuseArgument(`${helper}() takes a document of a model, not ${given}. Load it without lean().`);
+}
+
+export function expectSaved(helper: string, value: unknown): asserts value is Document {
+  expectDocument(helper, value);
+  if (value.isNew) refuseArgument(`${helper}() needs ${nameOf(value)} to be stored. Save it first.`);
+  if (idOf(value) == null) refuseArgument(`${helper}() needs the document's \`_id\`. Select it too.`);
+}
+
+export function notFound(doc: Document): Error {
+  const { base, modelName } = modelOf(doc);
+  return Reflect.construct(base.Error.DocumentNotFoundError, [{ _id: plain(idOf(doc)) }, modelName]) as Error;
+}
+
+function sessionFor(doc: Document, { session }: SessionOptions): ClientSession | undefined {
+  return (session === undefined ? (doc.$session() ?? ambientSession(modelOf(doc))) : session) ?? undefined;
+}
+
+const bare = new WeakMap<Space, Space>();
+
+/** A model's collection with the rules that are in force, which inside `withoutTies` is none. */
+export function spaceInForce(model: AnyModel): Space {
+  const space = spaceOf(model);
+  if (tiesAreOff()) return obtain(bare, space, () => ({ ...space, rules: [] }));
+  if (space.fault) throw space.fault;
+  return space;
+}
+
+/** Where a helper's work on `doc` takes place. */
+export async function scopeFor(doc: Document, given: SessionOptions): Promise<Scope> {
+  const model = modelOf(doc);
+  const space = spaceInForce(model);
+  const session = sessionFor(doc, given);
+  // The engine works below Mongoose's buffering, so one buffered call waits for the connection.
+  if (model.db.readyState !== model.base.ConnectionStates.connected) await model.collection.findOne({});
+  const writeConcern = session?.inTransaction() ? undefined : model.schema.get('writeConcern');
+  return scopeOf({ space, options: { session, ...(writeConcern && { writeConcern }) } });
+}
+
+/** Documents as they are stored now, by the key of their id, whatever the app's middleware would make of them. */
+export async function readStored(
+  scope: Scope,
+  space: Space,
+  ids: readonly unknown[],
+): Promise<Map<string, Doc>> {
+  const reader = new Unit(scope, transactionOf(scope) ? 'callers' : 'none', scope.options.session);
+  const found = new Map<string, Doc>();
+  for await (const batch of reader.find(space, { _id: { $in: ids } }, ALL))
+    for (const { doc } of batch) found.set(keyOf(doc._id), doc);
+  return found;
+}
+
+/** It waits its turn, so as not to see a write that is about to be undone. */
+export async function storedSelf(scope: Scope, doc: Document): Promise<Doc> {
+  const found = await passThrough(scope, () => readStored(scope, scope.space, [idOf(doc)]));
+  const [stored] = found.values();
+  if (!stored) throw notFound(doc);
+  return stored;
+}

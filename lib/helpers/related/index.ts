@@ -1,0 +1,106 @@
+import type { Document } from 'mongoose';
+import { listOf } from '../../data/collections';
+import { patch } from '../../data/patch';
+import { type Doc, show } from '../../data/values';
+import { fieldsOf } from '../../declare/fields';
+import { filter, flag, mistakeIn } from '../../declare/shapes';
+import { dataOf } from '../../documents/data';
+import { modelOf } from '../../documents/profile';
+import { isDocument } from '../../intercept/mongoose';
+import { spaceOf } from '../../intercept/registry';
+import {
+  type AnyDocument,
+  contentOf,
+  expectDocument,
+  nameOf,
+  refuseArgument,
+  type SessionOptions,
+} from '../context';
+import { confinedQuery } from './confine';
+import { emptyQuery } from './empty';
+import { follow, followAll } from './follow';
+import { hopsOf } from './hops';
+import type { RelatedPath, RelatedQuery, TargetAt } from './types';
+
+/** The options of {@link related}. */
+export interface RelatedOptions extends SessionOptions {
+  /** Follows only the entries that match, for each embedded list named by its path from the start. */
+  entryWhere?: Record<string, Record<string, unknown>>;
+  /** Follows the path again from what it reaches, until it finds nothing new. */
+  recursive?: boolean;
+}
+
+/**
+ * A query for the distinct documents at the end of a path, whose type is given because the schema's does not say.
+ *
+ * @example
+ * const guests = await related<User>(party, 'guests.user').sort('name');
+ */
+export function related<Target = never>(
+  docs: AnyDocument | readonly AnyDocument[],
+  path: [Target] extends [never] ? never : string,
+  options?: RelatedOptions,
+): RelatedQuery<NoInfer<Target>>;
+/**
+ * A query for the distinct documents at the end of a path, which may cross references, inverses and populate
+ * virtuals. The first hop is read from memory, and each takes one query. Chaining can only narrow the result.
+ *
+ * @example
+ * const going = await related(party, 'guests.user', { entryWhere: { guests: { confirmed: true } } }).sort('name');
+ * const ancestors = await related(folder, 'parent', { recursive: true });
+ */
+export function related<D extends AnyDocument, P extends string>(
+  docs: D | readonly D[],
+  path: P extends RelatedPath<D, P> ? P : RelatedPath<D, P>,
+  options?: RelatedOptions,
+): RelatedQuery<TargetAt<D, P>>;
+export function related(given: unknown, path: unknown, options: RelatedOptions = {}): unknown {
+  const mistake = mistakeIn(options, { entryWhere: filter, recursive: flag, session: () => undefined });
+  if (mistake) refuseArgument(`related(): ${mistake}`);
+  if (typeof path !== 'string') refuseArgument(`related() takes the name of a path, not ${show(path)}.`);
+  const docs = listOf(given ?? null).map((doc) => (expectDocument('related', doc), doc));
+  const [doc] = docs;
+  if (!doc) return emptyQuery();
+
+  const space = spaceOf(modelOf(doc));
+  const stranger = docs.find((other) => spaceOf(modelOf(other)) !== space);
+  if (stranger)
+    refuseArgument(`related() starts from one collection, not ${nameOf(doc)} and ${nameOf(stranger)}.`);
+  const model = docs.every((other) => modelOf(other) === modelOf(doc)) ? modelOf(doc) : space.model;
+
+  const start = docs.map(linksInMemory);
+  const hops = hopsOf(model, path, options.entryWhere ?? {}, start);
+  const [first] = hops;
+  const to = hops.at(-1)?.to ?? model;
+  const partial = docs.find((one) => first?.names.some((name) => !one.isSelected(name)));
+  if (partial)
+    refuseArgument(`Cannot follow "${path}" from ${nameOf(partial)}, which was loaded without it.`);
+  if (options.recursive && spaceOf(to) !== space)
+    refuseArgument(
+      `\`recursive\` needs a path that leads back to ${model.modelName}, not to ${to.modelName}.`,
+    );
+
+  const query = confinedQuery(to, (reading) =>
+    first && options.recursive ? followAll(first, hops, start, reading) : follow(hops, start, reading),
+  );
+  const { session = doc.$session() ?? undefined } = options;
+  return session === undefined ? query : query.session(session);
+}
+
+/** A document's data, with the keys back that a populate with `match` or `limit` left out. */
+function linksInMemory(doc: Document): Doc {
+  const data = contentOf(doc);
+  const edits = fieldsOf(modelOf(doc))
+    .filter((field) => field.option('ref') ?? field.option('refPath'))
+    .flatMap(({ path, entry }) =>
+      path.sites(data).flatMap(({ at }) => {
+        const around = entry?.locate(at) ?? [];
+        const owner: unknown = around.length > 0 ? doc.get(around.join('.')) : doc;
+        const name = at.slice(around.length).join('.');
+        const keys: unknown =
+          isDocument(owner) && !owner.isModified(name) ? owner.populated(name) : undefined;
+        return keys === undefined ? [] : { at, value: dataOf(keys) };
+      }),
+    );
+  return patch(data, edits);
+}

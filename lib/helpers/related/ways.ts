@@ -1,0 +1,133 @@
+import type { Schema } from 'mongoose';
+import { type Doc, isDoc, isList } from '../../data/values';
+import { type Field, fieldsOf } from '../../declare/fields';
+import type { AnyModel } from '../../declare/graph';
+import { suggest } from '../../declare/suggest';
+import { refPathOf } from '../../declare/targets';
+import { DeclarationError } from '../../errors';
+import { spaceOf } from '../../intercept/registry';
+import { isWithin } from '../../plan/mentions';
+import { refuseArgument } from '../context';
+
+/** What a name in a path stands for: a reference, an inverse or a populate virtual. */
+export interface Way {
+  readonly name: string;
+  readonly local: Field;
+  readonly foreignField: string;
+  /** The models that it may lead to. Empty for a `refPath` without an `enum`. */
+  readonly models: readonly AnyModel[];
+  readonly refPath?: Field | undefined;
+  /** The `match` of a populate virtual. */
+  readonly match?: Doc | ((doc: unknown) => Doc) | undefined;
+}
+
+/** A model and its discriminators, whose documents a query on it also finds. */
+export const lineage = (model: AnyModel): AnyModel[] => [
+  model,
+  ...(Object.values(model.discriminators ?? {}) as AnyModel[]),
+];
+
+/** The way that the start of `rest` names. */
+export function wayFrom(model: AnyModel, rest: string): Way {
+  const fields = lineage(model).flatMap(fieldsOf);
+  const virtuals = lineage(model).flatMap(virtualsOf);
+  for (const field of fields.filter(({ name }) => isWithin(rest, name))) {
+    const way = referenceAt(field) ?? inverseAt(field);
+    if (way) return way;
+  }
+  const virtual = virtuals.find(({ name }) => isWithin(rest, name));
+  if (virtual) return virtualWay(model, virtual);
+
+  const references = fields.filter((field) => field.option('ref') ?? field.option('refPath'));
+  const hint = suggest(
+    rest,
+    [...references, ...virtuals].map(({ name }) => name),
+  );
+  return refuseArgument(
+    `"${rest}" does not lead from ${model.modelName} through a reference, an inverse or a populate virtual.${hint}`,
+  );
+}
+
+function referenceAt(local: Field): Way | undefined {
+  const [ref, refPath] = [local.option('ref'), asArgument(() => refPathOf(local))];
+  if (ref == null && !refPath) return undefined;
+  const refs = refPath ? ((refPath.leaf as { enumValues?: unknown[] }).enumValues ?? []) : [ref];
+  const models = refs.filter(Boolean).map((one) => modelNamed(local, one));
+  return { name: local.name, local, refPath, models, foreignField: local.tie?.foreignField ?? '_id' };
+}
+
+/** An inverse need not have a `ref`: its tie says what it lists. */
+function inverseAt(local: Field): Way | undefined {
+  const derived = spaceOf(local.model).derived.find(
+    (d) => d.kind === 'inverse' && d.field.name === local.name,
+  );
+  const [feed] = derived?.feeds ?? [];
+  if (!feed) return undefined;
+  const { model } = feed.reference.field;
+  const listed = referenceAt(fieldNamed(model, feed.value.name));
+  const onward = listed && !listed.refPath ? listed : { models: [model], foreignField: feed.value.name };
+  return { ...onward, name: local.name, local };
+}
+
+interface Virtual {
+  readonly name: string;
+  /** The path of the subdocument that declares it, with a dot. */
+  readonly prefix: string;
+  readonly options: Doc;
+}
+
+function virtualsOf(model: AnyModel): Virtual[] {
+  const declaredBy = (schema: Schema | undefined, prefix: string) =>
+    Object.entries((schema?.virtuals ?? {}) as Record<string, { options?: Doc }>).flatMap(
+      ([name, { options }]) => (options?.foreignField ? [{ name: prefix + name, prefix, options }] : []),
+    );
+  return [
+    ...declaredBy(model.schema, ''),
+    ...fieldsOf(model).flatMap(({ schema, name }) => declaredBy(schema, `${name}.`)),
+  ];
+}
+
+function virtualWay(model: AnyModel, { name, prefix, options }: Virtual): Way {
+  const { ref, localField, foreignField } = options;
+  if (typeof localField !== 'string' || typeof foreignField !== 'string' || ref == null) {
+    refuseArgument(
+      `Cannot follow the virtual ${model.modelName}.${name}: it needs one \`ref\`, and one path each for ` +
+        '`localField` and `foreignField`. Use populate().',
+    );
+  }
+  const local = fieldNamed(model, prefix + localField);
+  const match = (options.match ??
+    (isDoc(options.options) ? options.options.match : undefined)) as Way['match'];
+  return { name, local, foreignField, models: [modelNamed(local, ref)], match };
+}
+
+export function fieldNamed(model: AnyModel, name: string): Field {
+  const field = lineage(model)
+    .flatMap(fieldsOf)
+    .find((candidate) => candidate.name === name);
+  return field ?? refuseArgument(`Cannot match on "${name}", which is not a path of ${model.modelName}.`);
+}
+
+export function modelNamed(local: Field, ref: unknown): AnyModel {
+  if (typeof ref === 'string') return local.model.db.model<Doc>(ref);
+  if (typeof ref === 'function' && 'modelName' in ref) return ref as AnyModel;
+  let named: unknown;
+  try {
+    named = (ref as () => unknown)();
+  } catch {
+    // It needs the document, which the message below covers.
+  }
+  if (named && !isList(named)) return modelNamed(local, named);
+  return refuseArgument(`Cannot follow ${local.label}: its \`ref\` does not give one model. Use populate().`);
+}
+
+/** The checks for declarations serve here too, but the mistake is in a call. */
+export function asArgument<T>(check: () => T): T {
+  try {
+    return check();
+  } catch (error) {
+    if (error instanceof DeclarationError)
+      refuseArgument(error.message.replace('Cannot tie', 'Cannot follow'));
+    throw error;
+  }
+}

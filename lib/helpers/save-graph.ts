@@ -1,0 +1,58 @@
+import type { Document } from 'mongoose';
+import { type Doc, equal } from '../data/values';
+import { collectDocuments } from '../documents/data';
+import { memoryOf } from '../documents/memory';
+import { isDocument, rawFields } from '../intercept/mongoose';
+import { type AnyDocument, contentOf, expectDocument, scopeFor, type SessionOptions } from './context';
+import { type Task, together } from './together';
+
+/**
+ * Saves `doc` and every new or changed document that it reaches through assigned or populated references,
+ * all or nothing. Each runs its own validators and middleware. After a failure they can be saved again.
+ *
+ * @example
+ * const host = new User({ name: 'Ada' });
+ * const party = await saveGraph(new Event({ title: 'Launch', host }));
+ */
+export async function saveGraph<D extends AnyDocument>(doc: D, options: SessionOptions = {}): Promise<D> {
+  expectDocument('saveGraph', doc);
+  await together(await scopeFor(doc, options), savesFrom(doc));
+  return doc;
+}
+
+/** A document's neighbours are looked at after its pre hooks have run, which may add some. */
+function* savesFrom(root: Document): Generator<Task> {
+  const reached = new Set([root]);
+  for (const doc of reached) {
+    const isChanged = !doc.$isDeleted() && (doc.isNew || doc.isModified());
+    if (doc === root || isChanged) yield { doc, action: 'save' };
+    for (const neighbour of neighboursOf(doc)) reached.add(neighbour);
+  }
+}
+
+function neighboursOf(doc: Document): Document[] {
+  const held = new Set<Document>();
+  collectDocuments(rawFields(doc), held);
+  for (const part of [doc, ...doc.$getAllSubdocs()]) {
+    for (const [name, { options }] of Object.entries(
+      part.schema.virtuals as Record<string, { options?: Doc }>,
+    ))
+      if (options?.foreignField) collectDocuments(part.get(name), held);
+  }
+  return [...held].flatMap(originalOf);
+}
+
+/**
+ * A populated array keeps a copy of what is pushed on it, and a blank for a bare id. Saving either would
+ * overwrite the real document, so that one is saved, with the edits that were made to the copy.
+ */
+function originalOf(doc: Document): Document | [] {
+  const { origin } = memoryOf(doc);
+  if (!origin) return doc;
+  const { given, data } = origin;
+  if (!isDocument(given)) return [];
+  origin.data = contentOf(doc);
+  for (const name of Object.keys({ ...data, ...origin.data }))
+    if (!equal(data[name], origin.data[name])) given.set(name, rawFields(doc)[name]);
+  return originalOf(given);
+}

@@ -1,0 +1,21 @@
+import { AsyncLocalStorage } from 'node:async_hooks';
+
+/** A call on a collection, not yet made. */
+export interface Call {
+  readonly collectionName: string;
+  readonly method: string;
+  readonly args: readonly unknown[];
+  /** Makes the call as if it had not been diverted. */
+  readonly proceed: () => Promise<unknown>;
+}
+
+/** Gives the call's result, or nothing to leave it alone. */
+export type Diverter = (call: Call) => Promise<unknown> | undefined;
+
+const diverters = new AsyncLocalStorage<Diverter>();
+
+/** Offers `diverter` each call that `action` makes on a collection. */
+export const withDiverter = <T>(diverter: Diverter, action: () => PromiseLike<T>): Promise<T> =>
+  diverters.run(diverter, async () => await action());
+
+export const offer = (call: Call): Promise<unknown> => diverters.getStore()?.(call) ?? call.proceed();
