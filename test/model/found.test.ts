@@ -35,6 +35,17 @@ describe.each(servers)('on a %s', (kind) => {
     expect(await db.stored(Node)).toMatchObject([{ _id: a }, { _id: b, links: [a] }]);
   });
 
+  test('a document is no duplicate of one that falls with the document it refers to', async () => {
+    const db = await connect(kind);
+    const Node = await nodes(db);
+    const docs = [{ _id: a, links: [b] }, { _id: b, links: [a, missing] }, { _id: a }];
+
+    await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+      writeErrors: [{ index: 0 }, { index: 1 }],
+    });
+    expect(await db.stored(Node)).toEqual([{ _id: a, links: [], __v: 0 }]);
+  });
+
   test('an updateMany that a duplicate key stops leaves no reference behind', async () => {
     const db = await connect(kind);
     const Team = db.connection.model('Team', new Schema({ code: { type: String, unique: true } }));
