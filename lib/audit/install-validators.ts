@@ -2,7 +2,7 @@ import type { ClientSession, Connection, mongo } from 'mongoose';
 import { type Doc, identical, plain } from '../data/values';
 import type { Space } from '../declare/graph';
 import { TiesError } from '../errors';
-import { readingExactly } from '../intercept/driver';
+import { readingExactly } from '../intercept/mongoose';
 import { graphOf } from '../intercept/registry';
 import { codeOf } from '../run/failures';
 import { collectionOf } from '../run/unit';

@@ -2,7 +2,7 @@ import type { ClientSession, mongo } from 'mongoose';
 import { obtain } from '../data/collections';
 import type { Doc } from '../data/values';
 import type { Space } from '../declare/graph';
-import { readingExactly } from '../intercept/driver';
+import { readingExactly } from '../intercept/mongoose';
 import type { Reader, ReadOptions } from '../plan/draft';
 import { ALL, type Fields, type Found } from '../plan/row';
 import type { Write, WriteOptions } from '../plan/write';

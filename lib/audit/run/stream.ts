@@ -1,6 +1,6 @@
 import type { mongo } from 'mongoose';
 import type { Doc } from '../../data/values';
-import { readingExactly } from '../../intercept/driver';
+import { readingExactly } from '../../intercept/mongoose';
 import { collectionOf } from '../../run/unit';
 import type { Query } from '../server/shortlists';
 

@@ -1,0 +1,118 @@
+import type { Document, SchemaType } from 'mongoose';
+import { type Doc, isList } from '../../data/values';
+import type { AnyModel } from '../../declare/graph';
+import { isDocument, membersOf, populatedKey, rawValue, stateOf } from './documents';
+import type { Hooks } from './schemas';
+import { type Around, wrap } from './wrap';
+
+const prototypeOf = (model: AnyModel) => (model as unknown as { prototype: object }).prototype;
+
+/** `create` does not go through `save`, but through an alias. */
+export function aroundSave(model: AnyModel, around: Around<Document>): void {
+  for (const name of ['save', '$save']) wrap(prototypeOf(model), name, around);
+}
+
+/** `direct` is the app's own call. The other is what `save`, `insertMany` and `bulkWrite` call. */
+export function aroundValidate(model: AnyModel, around: (direct: boolean) => Around<Document>): void {
+  wrap(prototypeOf(model), 'validate', around(true));
+  wrap(prototypeOf(model), '$validate', around(false));
+}
+
+/** Both the app's call and that of `bulkSave`. */
+export function aroundValidateSync(model: AnyModel, around: Around<Document>): void {
+  const prototype = prototypeOf(model);
+  wrap(prototype, '$__validateSync' in prototype ? '$__validateSync' : 'validateSync', around);
+}
+
+export function aroundMethod(model: AnyModel, name: 'deleteOne' | 'overwrite', around: Around<Document>) {
+  wrap(prototypeOf(model), name, around);
+}
+
+const hooked = new WeakSet<Hooks>();
+
+/** Adds hooks to a compiled model: one after all of the app's `pre('save')`, one before its `post('save')`. */
+export function encloseWrite(
+  model: AnyModel,
+  before: (this: Document) => unknown,
+  after: (this: Document) => unknown,
+): void {
+  const hooks =
+    (prototypeOf(model) as { $__middleware?: Hooks }).$__middleware ??
+    (model as unknown as { _middleware: Hooks })._middleware;
+  if (hooked.has(hooks)) return;
+  hooked.add(hooks);
+  hooks.pre('save', before);
+  hooks.post('save', {}, after, true);
+}
+
+/** Reports the data that a document is loaded from. */
+export function onLoad(model: AnyModel, listener: (doc: Document, data: Doc) => void): void {
+  wrap<Document>(prototypeOf(model), '$__init', (doc, proceed, [data]) => {
+    const result = proceed();
+    listener(doc, data as Doc);
+    return result;
+  });
+}
+
+/** Leaves some of the paths that Mongoose would save out of the update, for `save` and `bulkSave` alike. */
+export function omitFromUpdate(model: AnyModel, omits: (doc: Document, path: string) => boolean): void {
+  wrap<Document>(prototypeOf(model), '$__dirty', (doc, proceed) =>
+    (proceed() as { path: string }[]).filter(({ path }) => !omits(doc, path)),
+  );
+}
+
+/** Reports the paths of the update that Mongoose builds for a document, which is after the app's hooks. */
+export function onUpdate(model: AnyModel, listener: (doc: Document, paths: string[]) => void): void {
+  wrap<Document>(prototypeOf(model), '$__delta', (doc, proceed) => {
+    const delta = proceed() as [unknown, Record<string, Doc> | null] | undefined;
+    listener(
+      doc,
+      Object.values(delta?.[1] ?? {}).flatMap((fields) => Object.keys(fields)),
+    );
+    return delta;
+  });
+}
+
+let lastBuilt: { doc: Document; from: unknown } | undefined;
+
+/** A populated array stores a new document in place of the one that it is given. This keeps the two together. */
+export function traceCopies(model: AnyModel): void {
+  wrap<Document>(prototypeOf(model), '$__buildDoc', (doc, proceed, [from]) => {
+    lastBuilt = from == null ? undefined : { doc, from };
+    return proceed();
+  });
+}
+
+/**
+ * Reports each document that is given to a reference. `given` differs from `kept` in a populated array, where
+ * it is a document or a bare key. The listener returns the document to keep.
+ */
+export function onAssign(
+  type: SchemaType,
+  listener: (owner: Document, kept: Document, given: unknown) => Document,
+): void {
+  wrap(type, 'applySetters', (_, proceed, args) => {
+    const [value, owner, skipsSetters] = args;
+    if (!isDocument(value) || !isDocument(owner)) return proceed();
+    const from = skipsSetters && lastBuilt?.doc === value ? lastBuilt.from : value;
+    const kept = listener(owner, value, isDocument(from) ? from : (from as Doc)._id);
+    return proceed(args.with(0, kept));
+  });
+}
+
+/** Mongoose depopulates an array to `_id`s, whatever it was populated by. This puts the stored keys there. */
+export function depopulateToKeys(host: AnyModel | SchemaType): void {
+  const owner = 'modelName' in host ? host : (host as unknown as { Constructor: AnyModel }).Constructor;
+  wrap<Document>(prototypeOf(owner), 'depopulate', (doc, proceed) => {
+    const lists = Object.keys(stateOf(doc).populated ?? {})
+      .map((path) => rawValue(doc, path))
+      .filter(isList)
+      .map((list) => ({ members: membersOf(list), before: [...membersOf(list)] }));
+    const result = proceed();
+    for (const { members, before } of lists) {
+      for (const [i, was] of before.entries())
+        if (isDocument(was) && members[i] !== was) members[i] = populatedKey(was);
+    }
+    return result;
+  });
+}
