@@ -1,8 +1,10 @@
 /** @jest-config-loader-options {"transpileOnly":true} */
 import type { Config } from 'jest';
 
-const major = process.env.MONGOOSE || '9';
-if (major !== '8' && major !== '9') throw new Error(`MONGOOSE must be 8 or 9, not "${major}".`);
+// The newest Mongoose, and the oldest of each major that the peer range admits.
+const packages: Record<string, string> = { '9': 'mongoose', '9.9': 'mongoose9.9', '8': 'mongoose8' };
+const mongoose = packages[process.env.MONGOOSE || '9'];
+if (!mongoose) throw new Error(`MONGOOSE must be 8, 9.9 or 9, not "${process.env.MONGOOSE}".`);
 
 const config: Config = {
   testMatch: ['<rootDir>/test/**/*.test.ts'],
@@ -10,7 +12,7 @@ const config: Config = {
   moduleNameMapper: {
     '^mongoose-ties$': '<rootDir>/lib/index.ts',
     '^mongoose-ties/(.+)$': '<rootDir>/lib/$1',
-    ...(major === '8' && { '^mongoose$': 'mongoose8' }),
+    ...(mongoose !== 'mongoose' && { '^mongoose$': mongoose }),
   },
   globalSetup: '<rootDir>/test/support/global-setup.ts',
   globalTeardown: '<rootDir>/test/support/global-teardown.ts',

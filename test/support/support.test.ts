@@ -3,8 +3,9 @@ import { connect, servers, type TestDatabase } from '.';
 
 const notes = ({ connection }: TestDatabase) => connection.model('Note', new Schema({ text: String }));
 
-test('runs the Mongoose major that MONGOOSE names', () => {
-  expect(version.split('.')[0]).toBe(process.env.MONGOOSE || '9');
+test('runs the Mongoose version that MONGOOSE names', () => {
+  const named = (process.env.MONGOOSE || '9').split('.');
+  expect(version.split('.').slice(0, named.length)).toEqual(named);
 });
 
 describe.each(servers)('test support on a %s', (kind) => {
