@@ -109,3 +109,11 @@ declare module 'mongoose' {
     tie?: boolean | TieOptions;
   }
 }
+
+// @ts-expect-error Typegoose is not installed here. In the built types, an absent module is no error.
+declare module '@typegoose/typegoose/lib/types' {
+  interface BasePropOptions {
+    /** The property's relationship rules. `true` on a reference means that its target must exist. */
+    tie?: boolean | TieOptions;
+  }
+}
