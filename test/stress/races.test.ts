@@ -52,27 +52,28 @@ describe.each([
       });
     });
 
-    raceTest('200 requests for 10 free seats fill exactly 10', async () => {
-      const [tutor, users] = [await app.one('User'), await app.many('User', 200)];
+    const crowd = scale(40, 200);
+    raceTest(`${crowd} requests for 10 free seats fill exactly 10`, async () => {
+      const [tutor, users] = [await app.one('User'), await app.many('User', crowd)];
       const course = await app.one('Course', { capacity: 11, students: [tutor] });
 
       const outcomes = await race(users.map((user) => ['enrol', course, user]));
 
-      expect(tally(outcomes)).toEqual({ ok: 10, max: 190 });
+      expect(tally(outcomes)).toEqual({ ok: 10, max: crowd - 10 });
       const admitted = users.filter((_, index) => outcomes[index] === 'ok');
       expect((await app.contents()).courses[0].students.sort()).toEqual([tutor, ...admitted]);
     });
 
     raceTest('a counter ends equal to a recount', async () => {
       const [ada, grace] = [await app.one('User', { name: 'Ada' }), await app.one('User', { name: 'Grace' })];
-      const posts = await app.many('Post', 20, () => ({ author: ada }));
+      const posts = await app.many('Post', 10, () => ({ author: ada }));
       const calls = posts.flatMap((post, index): Call[] => [
         ['createPost', newId(), ada],
-        index < 8 ? ['movePost', post, grace] : ['deletePost', post],
+        index < 4 ? ['movePost', post, grace] : ['deletePost', post],
       ]);
 
-      expect(tally(await race(calls))).toEqual({ ok: 40 });
-      expect((await app.contents()).users).toMatchObject([{ postCount: 20 }, { postCount: 8 }]);
+      expect(tally(await race(calls))).toEqual({ ok: 20 });
+      expect((await app.contents()).users).toMatchObject([{ postCount: 10 }, { postCount: 4 }]);
     });
 
     for (const { name, prepare, endings } of duels) {

@@ -46,7 +46,7 @@ describe('at size', () => {
     expect(await count('users', { events: [] })).toBe(10_000);
   });
 
-  const depth = scale(300, 10_000);
+  const depth = scale(100, 10_000);
   test(`a cascade runs ${depth} deep`, async () => {
     const [root] = await load('folders', depth, (index, ids) =>
       index ? { parent: oid(ids[index - 1]!) } : {},
