@@ -39,6 +39,13 @@ function deliberateEdits(change: Change, model: string, path: string) {
   return edits;
 }
 
+function refuseEdits(change: Change, place: Place, model: string, path: string, name: string) {
+  for (const [, old] of deliberateEdits(change, model, path)) {
+    change.refuse(name, 'derived');
+    if (!old && place.model === model) change.open = 'a new document may carry what its own call makes right';
+  }
+}
+
 export function inverse(place: Place, model: string, mirror: Mirror, world: World): Rule {
   const { path } = mirror;
   const single = world.models[model]![path]!.kind !== 'list';
@@ -52,7 +59,7 @@ export function inverse(place: Place, model: string, mirror: Mirror, world: Worl
     ],
     carry(change) {
       if (mirror.writable) return;
-      if (deliberateEdits(change, model, path).length > 0) change.refuse(is['edit refused'], 'derived');
+      refuseEdits(change, place, model, path, is['edit refused']);
     },
     derive(change) {
       const holdersOf = holdersIn(change.after, place, model, mirror);
@@ -167,7 +174,7 @@ export function counter(place: Place, model: string, mirror: Mirror): Rule {
   return {
     cases: Object.values(is),
     carry(change) {
-      if (deliberateEdits(change, model, path).length > 0) change.refuse(is['edit refused'], 'derived');
+      refuseEdits(change, place, model, path, is['edit refused']);
     },
     derive(change) {
       const holdersOf = holdersIn(change.after, place, model, mirror);
