@@ -77,7 +77,7 @@ function runsOf(operations: readonly Operation[], needsEngine: (operation: Opera
   let reach = -1;
   for (const operation of operations) {
     const tied = operation.position <= reach || needsEngine(operation);
-    for (const { position } of operation.awaits) reach = Math.max(reach, position);
+    for (const suppliers of operation.awaits) reach = Math.max(reach, suppliers.at(-1)?.position ?? -1);
     const last = runs.at(-1);
     if (last?.tied === tied) last.run.push(operation);
     else runs.push({ tied, run: [operation] });

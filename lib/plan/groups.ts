@@ -1,4 +1,4 @@
-import { obtain } from '../data/collections';
+import { groupBy, obtain } from '../data/collections';
 import { type Doc, isDoc, isList, keyOf, storable } from '../data/values';
 import type { Space } from '../declare/graph';
 import { linksOf } from '../rules/links';
@@ -15,28 +15,28 @@ export interface Operation {
   readonly write: Write;
   /** It has failed, or will not be tried. */
   dropped: boolean;
-  /** The later operations that insert a document it refers to. */
-  readonly awaits: Operation[];
+  /** For each document of the batch that it refers to, the operations that insert it: the first that can, does. */
+  readonly awaits: (readonly Operation[])[];
 }
 
 /** Notes the forward references of a batch, since the documents of one call may refer to each other. */
 export function linkForward(space: Space, operations: readonly Operation[]): void {
   for (const reference of space.references.filter(({ target }) => target === space)) {
-    const inserts = new Map<string, Operation>();
-    for (const operation of operations.toReversed()) {
-      const { write, awaits } = operation;
-      const doc = wholeDocument(write);
-      const own = write.kind === 'insert' ? reference.key.read(doc) : null;
-      if (own != null) inserts.set(keyOf(own), operation);
-      if (inserts.size === 0) continue;
-
+    const docs = new Map(operations.map(({ write }) => [write, wholeDocument(write)]));
+    const inserts = groupBy(
+      operations.filter(({ write }) => write.kind === 'insert'),
+      ({ write }) => keyOf(reference.key.read(docs.get(write) ?? null)),
+    );
+    for (const { write, awaits } of inserts.size > 0 ? operations : []) {
       const mentions = (write.kind === 'update' ? mentionsOf(write) : undefined) ?? [];
       const given = mentions
         .filter(({ name }) => overlap(name, reference.path.name))
         .map(({ operand }) => operand);
-      const keys = [...linksOf(reference, doc).map(({ key }) => key), ...leaves(storable(given)).map(keyOf)];
-      for (const insert of keys.map((key) => inserts.get(key)))
-        if (insert && insert !== operation) awaits.push(insert);
+      const linked = linksOf(reference, docs.get(write) ?? null).map(({ value }) => value);
+      for (const value of [...linked, ...leaves(storable(given))]) {
+        const suppliers = value == null ? undefined : inserts.get(keyOf(value));
+        if (suppliers) awaits.push(suppliers);
+      }
     }
   }
 }
@@ -70,7 +70,8 @@ export function nextGroup(queue: readonly Operation[], start: number, most: numb
     if (first && !(alike && group.length < most) && next.position > reach) break;
     group.push(next);
     ids.add(id);
-    for (const { position, dropped } of next.awaits) if (!dropped) reach = Math.max(reach, position);
+    for (const suppliers of next.awaits)
+      reach = Math.max(reach, suppliers.find(({ dropped }) => !dropped)?.position ?? -1);
   }
   return group;
 }

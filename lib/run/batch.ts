@@ -31,9 +31,10 @@ export async function runBatch(
 ): Promise<boolean> {
   const ordered = scope.options.ordered !== false;
   const queue = [...operations];
-  let failure: { operation: Operation; error: unknown } | undefined;
+  const failures = new Map<Operation, unknown>();
+  let aborted = false;
 
-  for (let start = 0, most = limits.documents; start < queue.length;) {
+  for (let start = 0, most = limits.documents; start < queue.length && !aborted;) {
     const group = nextGroup(queue, start, most);
     const isLeast = most === 1 || group.length === 1;
     try {
@@ -50,26 +51,24 @@ export async function runBatch(
       }
       const operation = atFault(group, error);
       if (!operation) throw error;
-      // The server has aborted the caller's transaction, so nothing more can be tried.
-      if (transactionOf(scope) && isMongoError(error)) {
-        report.failed(operation, error);
-        return false;
-      }
-      if (!isLeast) {
+      // Once the server has aborted the caller's transaction, nothing more can be tried.
+      aborted = transactionOf(scope) !== undefined && isMongoError(error);
+      if (!isLeast && !aborted) {
         most = Math.ceil(Math.min(most, group.length) / 2);
         continue;
       }
       const position = queue.indexOf(operation, start);
       for (const dropped of queue.splice(position, ordered ? Infinity : 1)) dropped.dropped = true;
       // What an ordered batch drops may be what an earlier operation refers to, which then fails first.
-      if (ordered) failure = { operation, error };
-      else report.failed(operation, error);
+      if (ordered) failures.clear();
+      failures.set(operation, error);
       most = 1;
     }
     await callAfterHooks(scope.committed);
   }
-  if (failure) report.failed(failure.operation, failure.error);
-  return !failure;
+  for (const operation of operations)
+    if (failures.has(operation)) report.failed(operation, failures.get(operation));
+  return !aborted && !(ordered && failures.size > 0);
 }
 
 async function runGroup(scope: Scope, group: readonly Operation[], isLeast: boolean): Promise<unknown[]> {
