@@ -63,6 +63,18 @@ describe.each(servers)('repair on a %s', (kind) => {
     expect((await verify(db.connection)).counts).toEqual({ max: 1 });
   });
 
+  test('backfills a target with very many holders beside one with few', async () => {
+    const [ada, bob] = [await seedUser(), await seedUser()];
+    const events = Array.from({ length: 1_050 }, (_, i) => ({ guests: [guest(ada), guest(i ? ada : bob)] }));
+    await db.raw.collection('events').insertMany(events);
+    await repair(db.connection);
+    const totals = (await db.stored(User)).map(({ events, eventCount }) => [events.length, eventCount]);
+    expect(totals).toEqual([
+      [1_050, 1_050],
+      [1, 1],
+    ]);
+  });
+
   test('keeps an id that no holder backs, until it is told to prune', async () => {
     const orphan = newId();
     const ada = await seedUser({ events: [orphan] });

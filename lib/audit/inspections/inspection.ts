@@ -35,7 +35,7 @@ export interface Desk {
   readonly eachHolder: (derived: Derived, feed: Feed, targets: readonly Row[], visit: Visit) => Promise<void>;
 }
 
-export type Visit = (target: Row, holderKey: string, values: readonly unknown[]) => void;
+export type Visit = (target: Row, holderId: unknown, values: readonly unknown[]) => void;
 
 export interface Diagnosis {
   readonly defects: readonly RowDefect[];

@@ -44,23 +44,24 @@ export function staleTotals(space: Space, derived: Derived): Inspection {
 }
 
 async function backings(derived: Derived, targets: readonly Row[], desk: Desk) {
-  const all = new Map<Row, Backing & { last?: string }>();
-  const backingOf = (row: Row) => obtain(all, row, () => ({ count: 0, members: new Map() }));
-  const seen = new Set<string>();
+  const { kind, feeds } = derived;
+  const all = new Map<Row, Backing & { counted: Set<string> }>();
+  const backingOf = (row: Row) =>
+    obtain(all, row, () => ({ count: 0, members: new Map(), counted: new Set() }));
 
-  for (const feed of derived.feeds) {
-    await desk.eachHolder(derived, feed, targets, (target, holderKey, values) => {
+  for (const feed of feeds) {
+    await desk.eachHolder(derived, feed, targets, (target, holderId, values) => {
       const backing = backingOf(target);
-      if (derived.kind === 'inverse') {
+      if (kind === 'inverse') {
         for (const value of values) backing.members.set(keyOf(value), value);
-      } else if (derived.feeds.length > 1) {
-        const before = seen.size;
-        backing.count +=
-          seen.add(JSON.stringify([target.key, feed.reference.holder.name, holderKey])).size - before;
-      } else if (backing.last !== holderKey) {
-        backing.last = holderKey;
-        backing.count++;
+        return;
       }
+      const holder = `${feed.reference.holder.name}$${keyOf(holderId)}`;
+      if (backing.counted.has(holder)) return;
+      // Through one reference, a holder's repeats are adjacent, so millions of holders need not be remembered.
+      if (feeds.length === 1) backing.counted.clear();
+      backing.counted.add(holder);
+      backing.count++;
     });
   }
   return backingOf;

@@ -102,8 +102,8 @@ export class Audit {
       // A holder of one link is read once anyway, and the server knows nothing of a dry run's changes.
       if (path.depth > 0 && !this.overlay?.covers(holder))
         return eachHolderOnServer(unit, this.indexes, feed, targets, visit);
-      return eachHolder({ ...derived, feeds: [feed] }, targets, draft, (target, { key, seen }) => {
-        visit(target, key, valuesOf(feed, seen));
+      return eachHolder({ ...derived, feeds: [feed] }, targets, draft, (target, { id, seen }) => {
+        visit(target, id, valuesOf(feed, seen));
       });
     };
     const rows = await draft.load(inspection.space, ID, ids, inspection.fields);

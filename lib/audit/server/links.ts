@@ -5,9 +5,6 @@ import { literal, valuesAt } from './expressions';
 
 const VALUE = '__tiesValue';
 
-/** What the holder gives to an inverse: its `_id`, or an array of its values. */
-const contribution = ({ value }: Feed) => (value.name === '_id' ? '$_id' : valuesAt(value));
-
 /** A filter for the documents of the discriminator, or with the `refPath`, that a path starts with. */
 export function kindOf({ steps }: Path): Doc {
   const leading = steps.slice(
@@ -63,7 +60,7 @@ export function countedLinks(feed: Feed, keys?: readonly unknown[]): Doc[] {
   const isId = feed.value.name === '_id';
   return [
     { $match: { $and: [keys ? path.filter({ $in: keys }) : {}, where?.filter ?? {}] } },
-    ...(isId ? [] : [{ $set: { [VALUE]: contribution(feed) } }]),
+    ...(isId ? [] : [{ $set: { [VALUE]: valuesAt(feed.value) } }]),
     ...unwinding(reference, entryWhere?.filter),
     ...(keys ? [{ $match: { [path.name]: { $in: keys } } }] : []),
     { $project: { _id: 0, key: `$${path.name}`, holder: '$_id', ...(!isId && { value: `$${VALUE}` }) } },
@@ -78,22 +75,23 @@ export function isToldByIndex({ reference: { path }, entryWhere }: Feed): boolea
 }
 
 /**
- * On the targets: what `countedLinks` gives for them. It asks the index and looks into no array, so a holder
- * with 10,000 links costs no more for each than one with ten.
+ * On the targets: `{ key, holders }` with the ids of at most `most` holders, or else what `countedLinks` gives.
+ * It asks the index and looks into no array, so a holder with 10,000 links costs no more for each than one with ten.
  */
-export function indexedLinks(feed: Feed, ids: readonly unknown[]): Doc[] {
+export function indexedLinks(feed: Feed, ids: readonly unknown[], most?: number): Doc[] {
   const { holder, path, key } = feed.reference;
-  const isId = feed.value.name === '_id';
   const pipeline = [
     { $match: { $and: [kindOf(path), feed.where?.filter ?? {}] } },
-    { $project: isId ? { _id: 1 } : { value: contribution(feed) } },
+    ...(most ? [{ $limit: most }] : []),
+    { $project: feed.value.name === '_id' ? { _id: 1 } : { value: valuesAt(feed.value) } },
   ];
   return [
     { $match: { _id: { $in: ids } } },
     { $project: { key: `$${key.name}` } },
     { $lookup: { from: holder.name, localField: 'key', foreignField: path.name, pipeline, as: 'link' } },
-    { $unwind: '$link' },
-    { $project: { _id: 0, key: 1, holder: '$link._id', value: '$link.value' } },
+    ...(most
+      ? [{ $project: { _id: 0, key: 1, holders: '$link._id' } }]
+      : [{ $unwind: '$link' }, { $project: { _id: 0, key: 1, holder: '$link._id', value: '$link.value' } }]),
   ];
 }
 
