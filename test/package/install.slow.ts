@@ -1,5 +1,14 @@
 // Run by `npm run test:package`, not by `npm test`: it builds twice and installs from the registry.
-import { cpSync, existsSync, mkdtempSync, readdirSync, rmSync, symlinkSync } from 'node:fs';
+import {
+  cpSync,
+  existsSync,
+  mkdtempSync,
+  readdirSync,
+  readFileSync,
+  rmSync,
+  symlinkSync,
+  writeFileSync,
+} from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { pathToFileURL } from 'node:url';
@@ -29,6 +38,8 @@ beforeAll(async () => {
 
 afterAll(() => rmSync(scratch, { recursive: true, force: true }));
 
+const envFor = (database: string) => ({ MONGODB_URI: uriOf('replica set').replace('/?', `/${database}?`) });
+
 async function tarball() {
   symlinkSync(join(root, 'node_modules'), join(source, 'node_modules'), 'junction');
   await run(source, 'npm', ['pack', '--pack-destination', scratch]);
@@ -42,6 +53,9 @@ describe.each([
 ])('installed from %s', (_, specifier) => {
   let app: string;
   const node = (...args: string[]) => run(app, process.execPath, args, { MONGODB_URI: uriOf('replica set') });
+  const flags = ['--strict', '--module', 'node20', '--types', 'node'];
+  const compile = (...args: string[]) =>
+    node(join(root, 'node_modules/typescript/bin/tsc'), ...flags, ...args);
 
   beforeAll(async () => {
     app = mkdtempSync(join(scratch, 'app-'));
@@ -56,6 +70,18 @@ describe.each([
     expect(readdirSync(join(app, 'node_modules'))).not.toContain('mongodb-memory-server');
   });
 
+  test("runs the README's first example, without the optional peer", async () => {
+    expect(readdirSync(join(app, 'node_modules'))).not.toContain('class-validator');
+    const readme = readFileSync(join(app, 'node_modules/mongoose-ties/README.md'), 'utf8');
+    writeFileSync(join(app, 'readme.mts'), /^```ts\n([^]*?)^```/m.exec(readme)![1]!);
+    await compile('--skipLibCheck', 'readme.mts');
+
+    const { raw, stored } = await connect('replica set', { plugin: false });
+    await run(app, process.execPath, ['readme.mjs'], envFor(raw.databaseName));
+    // The example deletes its one guest, and only the tie takes her off the list.
+    expect(await stored('events')).toMatchObject([{ guests: [] }]);
+  });
+
   test('keeps a tie from CommonJS', async () => {
     expect(await node('commonjs.cjs')).toBe('books: 1, delete: RestrictError\n');
   });
@@ -68,8 +94,7 @@ describe.each([
 
   test.each(['cts', 'mts'])('compiles and runs from strict TypeScript, as .%s', async (extension) => {
     cpSync(join(app, 'typescript.ts'), join(app, `main.${extension}`));
-    const flags = ['--strict', '--module', 'node20', '--types', 'node'];
-    await node(join(root, 'node_modules/typescript/bin/tsc'), ...flags, `main.${extension}`);
+    await compile(`main.${extension}`);
     expect(await node(`main.${extension.replace('t', 'j')}`)).toBe('DeclarationError\n');
   });
 
@@ -83,7 +108,7 @@ describe.each([
     const { raw, stored } = await connect('replica set', { plugin: false });
     const { insertedId: shelf } = await raw.collection('shelves').insertOne({});
     await raw.collection('books').insertOne({ shelf });
-    const env = { MONGODB_URI: uriOf('replica set').replace('/?', `/${raw.databaseName}?`) };
+    const env = envFor(raw.databaseName);
     const command = (...args: string[]) => run(app, join(app, 'node_modules/.bin/mongoose-ties'), args, env);
 
     expect(await command('--version')).toBe(`${version}\n`);
