@@ -47,7 +47,7 @@ async function backings(derived: Derived, targets: readonly Row[], desk: Desk) {
   const { kind, feeds } = derived;
   const all = new Map<Row, Backing & { counted: Set<string> }>();
   const backingOf = (row: Row) =>
-    obtain(all, row, () => ({ count: 0, members: new Map(), counted: new Set() }));
+    obtain(all, row, () => ({ count: 0, members: new Map(), counted: new Set<string>() }));
 
   for (const feed of feeds) {
     await desk.eachHolder(derived, feed, targets, (target, holderId, values) => {
