@@ -1,6 +1,7 @@
 import type { Connection, Schema } from 'mongoose';
+import { refuseCall, tiedSpaces } from './audit/arguments';
 import { settingsFrom } from './declare/settings';
-import { adopt, graphOf } from './intercept/registry';
+import { adopt } from './intercept/registry';
 import type { TiesOptions } from './options';
 import { usesTransactions } from './run/support';
 
@@ -15,6 +16,9 @@ import { usesTransactions } from './run/support';
  * }));
  */
 export function ties(schema: Schema, options?: TiesOptions): void {
+  if (!(schema as Partial<{ instanceOfSchema: boolean }> | undefined)?.instanceOfSchema) {
+    refuseCall('ties', 'it is a plugin. Pass it uncalled, as in `mongoose.plugin(ties, options)`.');
+  }
   settingsFrom([options]);
   adopt(schema, options);
 }
@@ -28,10 +32,7 @@ export function ties(schema: Schema, options?: TiesOptions): void {
  * await ready(mongoose.connection);
  */
 export async function ready(connection: Connection): Promise<void> {
-  const spaces = [...graphOf(connection).values()];
-  const fault = spaces.find((space) => space.fault)?.fault;
-  if (fault) throw fault;
-  const tied = spaces.filter((space) => space.rules.length > 0);
+  const tied = tiedSpaces('ready', connection);
   await Promise.all(tied.flatMap((space) => space.models.map((model) => model.init())));
   if (!connection.db) return;
   for (const space of tied) await usesTransactions(space);

@@ -20,6 +20,7 @@ export const extensions = new Set<Binding<Space>>();
 export function buildGraph(
   models: readonly AnyModel[],
   settingsOf: (model: AnyModel) => Settings | undefined,
+  missedPlugin: (model: AnyModel) => boolean,
 ): Graph {
   const graph = new Map<string, Space>();
   const spaceOf = (model: AnyModel) =>
@@ -32,6 +33,15 @@ export function buildGraph(
     for (const model of namedTargets(declared, models).flatMap((target) => spaceOf(target).models)) {
       blame([spaceOf(model)], () => obtain(tied, model, () => declarationsOf(model)));
     }
+  }
+  for (const model of models.filter((one) => !tied.has(one) && missedPlugin(one))) {
+    blame([spaceOf(model)], () =>
+      fieldsOf(model)
+        .find(({ tie }) => tie)
+        ?.fail(
+          'the model was compiled before the plugin was applied. Apply it first, in a module that the models import.',
+        ),
+    );
   }
   // Two models on one collection may repeat a tie, which must still take effect once.
   const declarations = distinctBy(

@@ -24,11 +24,16 @@ export interface Declaration {
 const shapesOf = (definitions: readonly Pick<Definition<never, never>, 'options'>[]): Record<string, Shape> =>
   Object.fromEntries(definitions.flatMap((definition) => Object.entries(definition.options)));
 
+/** Options that mean nothing to Mongoose, and so can only be misplaced rules. */
+const OURS_ALONE = ['onDelete', 'inverse', 'counter', 'oneOf', 'onRemove'];
+
 const cache = new WeakMap<AnyModel, Declaration[]>();
 
 /** The ties that a model adds to those of its base. Throws a `DeclarationError` at the first mistake. */
 export function declarationsOf(model: AnyModel): readonly Declaration[] {
   return obtain(cache, model, () => {
+    const misspelt = fieldsOf(model).find((field) => !field.tie && field.option('ties') != null);
+    misspelt?.fail('unknown option "ties". Did you mean "tie"?');
     const inherits = (field: Field) => discriminatorOf(model) && typeof field.path.steps[0] === 'string';
     const declarations = fieldsOf(model).flatMap((f) => (f.tie && !inherits(f) ? [declare(f, f.tie)] : []));
     for (const { field, isReference } of declarations) if (isReference) indexReference(field);
@@ -42,6 +47,9 @@ function declare(field: Field, tie: TieOptions): Declaration {
   const mistake = mistakeIn(tie, shapesOf([...referenceRules, ...listRules, ...valueRules]));
   if (mistake)
     field.fail('where' in tie ? `${mistake} \`where\` goes inside \`inverse\` or \`counter\`.` : mistake);
+
+  const stray = OURS_ALONE.find((option) => field.option(option) != null && !(option in tie));
+  if (stray) field.fail(`\`${stray}\` is beside \`tie\`, where it does nothing. Move it inside.`);
 
   const used = (definitions: Parameters<typeof shapesOf>[0]) =>
     Object.keys(shapesOf(definitions)).find((o) => o in tie);

@@ -4,11 +4,13 @@ import { declarationsOf } from '../declare/declarations';
 import type { AnyModel, Graph, Space } from '../declare/graph';
 import { type Settings, settingsFrom } from '../declare/settings';
 import { equipModel, equipReference } from '../documents';
+import { ties } from '../plugin';
 import { standInFor } from './collection';
 import {
   annotate,
   discriminatorOf,
   interpose,
+  isPluggedAround,
   notesOn,
   onEveryModel,
   relativesOf,
@@ -32,7 +34,7 @@ class Registry {
 
   get graph(): Graph {
     if (this.built) return this.built;
-    this.built = buildGraph([...this.models.values()], settingsOf);
+    this.built = buildGraph([...this.models.values()], settingsOf, (model) => isPluggedAround(model, ties));
     for (const space of this.built.values()) for (const { field } of space.references) equipReference(field);
     return this.built;
   }

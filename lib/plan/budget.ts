@@ -44,6 +44,10 @@ export class Budget {
     return new Budget({ documents: Infinity, bytes: Infinity });
   }
 
+  refill(): void {
+    this.documents = this.bytes = 0;
+  }
+
   /** Takes in the documents that the write itself matched. */
   charge(found: readonly { size: number }[]): void {
     if (!this.spend(found)) throw new Overflow();

@@ -144,6 +144,14 @@ export class Draft {
     this.upkeep(row, [...edits, ...stamps]);
   }
 
+  /** Forgets all that was read and planned. */
+  clear(): void {
+    this.tables.clear();
+    this.unseen.clear();
+    this.deferred.length = this.objections.length = 0;
+    this.budget.refill();
+  }
+
   refuse(finding: Finding): void {
     this.objections.push(() => finding);
   }

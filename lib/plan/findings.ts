@@ -25,6 +25,8 @@ export interface Block {
   readonly keys: readonly unknown[];
   readonly count: number;
   readonly ids: readonly unknown[];
+  /** The targets stay, but lose the key or the discriminator that they are found by. */
+  readonly byUpdate?: boolean;
 }
 
 export type Finding = Violation | Block;
@@ -103,14 +105,16 @@ export function blockersOf(blocks: readonly Block[]): Blocker[] {
 }
 
 function restrictError(blocks: readonly Block[]): Error {
-  const sentences = blocks.map(({ reference: { field, targetModel }, keys, count }) => {
+  const sentences = blocks.map(({ reference: { field, targetModel }, keys, count, byUpdate }) => {
     const others = keys.length > 1 ? ` and ${keys.length - 1} more` : '';
     const holders = `${count} ${field.model.modelName} ${count === 1 ? 'document refers' : 'documents refer'}`;
     return (
-      `Cannot delete ${targetModel.modelName} ${show(keys[0])}${others}: ` +
+      `Cannot ${byUpdate ? 'take the key or the kind from' : 'delete'} ${targetModel.modelName} ${show(keys[0])}${others}: ` +
       `${holders} to ${others ? 'them' : 'it'} through \`${field.name}\`.`
     );
   });
-  const advice = 'Remove those links first, or choose another `onDelete`.';
+  const reassigns = blocks.some(({ reference }) => typeof reference.field.tie?.onDelete === 'object');
+  const otherwise = reassigns ? ', or have `reassign` give another id' : ', or choose another `onDelete`';
+  const advice = `Remove those links first${blocks.every(({ byUpdate }) => byUpdate) ? '' : otherwise}.`;
   return new RestrictError([...sentences, advice].join(' '), blockersOf(blocks));
 }

@@ -26,7 +26,10 @@ export const exists: Definition<Field, Reference> = {
 
         const { modelName } = reference.targetModel;
         const problem = (value: unknown) =>
-          `refers to ${modelName} ${show(value)}, which does not exist. Save it first, or refer to another.`;
+          `refers to ${modelName} ${show(value)}, which does not exist. ` +
+          (typeof value === 'string' && field.leaf.instance === 'ObjectId'
+            ? 'It is a string, where an ObjectId belongs.'
+            : 'Save it first, or refer to another.');
         return links
           .filter(({ key }) => !targets.has(key))
           .map((link) => violation('exists', field, link.after, link, problem(link.value)));

@@ -58,6 +58,13 @@ function checkKept(field: Field, kept: Field, value: Field, symmetric: boolean):
         `which is of type ${value.leaf.instance}. Give them the same type.`,
     );
   }
+  const ref = kept.option('ref');
+  const named = typeof ref === 'string' && value.name === '_id' ? field.model.db.models[ref] : undefined;
+  if (named && named.collection.collectionName !== field.model.collection.collectionName) {
+    field.fail(
+      `its inverse ${kept.label} has \`ref: '${named.modelName}'\`, but would list ${field.model.modelName} ids.`,
+    );
+  }
   if (!symmetric && inversesOf(kept).some(({ path }) => path === field.name)) {
     field.fail(
       `it and ${kept.label} are each other's \`inverse\`. Declare one of them, with \`writable: true\`.`,

@@ -43,12 +43,11 @@ export const onDelete: Definition<Field, Reference> = {
           // Judged last, so that holders which the same delete removes do not block it.
           async judge(changes, draft) {
             // An update that drops a `foreignField` deletes nothing, so it must not set off a cascade.
-            const held = lost(changes).filter(({ row }) => action === 'restrict' || row.current);
-            return blocks(
-              reference,
-              held.map(({ from }) => from),
-              draft,
-            );
+            const keys = (deleted: boolean) =>
+              lost(changes).flatMap(({ row, from }) => ((row.current === null) === deleted ? [from] : []));
+            const unkeyed = await blocks(reference, keys(false), draft);
+            const deleted = await blocks(reference, action === 'restrict' ? keys(true) : [], draft);
+            return [...deleted, ...unkeyed.map((block) => ({ ...block, byUpdate: true }))];
           },
         },
       ];
@@ -73,9 +72,8 @@ export function releasing(reference: Reference, action: Action, lost: readonly K
     if (typeof action !== 'object') return action === 'pull' ? REMOVE : null;
     const { reassign } = action;
     const ask = () => (reassign as Reassigner)({ targetId: plain(from), session: reader.session });
-    return (
-      field.cast(typeof reassign === 'function' ? await reader.callOut(ask) : storable(reassign)) ?? null
-    );
+    const id: unknown = typeof reassign === 'function' ? await reader.callOut(ask) : storable(reassign);
+    return field.cast(id) ?? from;
   };
 
   const act = async (rows: readonly Row[], draft: Draft) => {
@@ -91,7 +89,7 @@ export function releasing(reference: Reference, action: Action, lost: readonly K
       for (const link of links) {
         if (replacements.has(link.key)) continue;
         replacements.set(link.key, await replacementFor(link.value, draft));
-        // The placeholder itself is being deleted, and its links have nowhere to go.
+        // There is no placeholder, or it is the one being deleted.
         if (equal(replacements.get(link.key), link.value)) stuck.push(link.value);
       }
       const edits = links.map(({ at, key }) => ({ at, value: replacements.get(key) }));

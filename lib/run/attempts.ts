@@ -63,6 +63,6 @@ export const pauseBefore = (attempt: number): number => Math.random() * Math.min
 function conflictError(scope: Pick<Scope, 'space'>, cause?: unknown): Error {
   const reason =
     'it kept conflicting with other writes, or losing the server. Nothing was stored. ' +
-    'Look for a transaction that stays open on the same documents.';
+    'Look for a transaction that stays open on the same documents, or a before hook that writes without its `session`.';
   return timeoutError(scope, reason, cause);
 }

@@ -57,7 +57,12 @@ interface Limit {
 export type Turnstile = string | object;
 
 const gates = new Map<Turnstile, Gate>();
-const lent = new AsyncLocalStorage<ReadonlyMap<Turnstile, { standIn: object | undefined }>>();
+interface Loan {
+  standIn: object | undefined;
+  readonly onUse: () => void;
+}
+
+const lent = new AsyncLocalStorage<ReadonlyMap<Turnstile, Loan>>();
 
 /** Runs `work` in its turn. Without a transaction of its own, this keeps one process's writes apart. */
 export async function inTurn<T>(
@@ -66,7 +71,9 @@ export async function inTurn<T>(
   work: () => Promise<T>,
   limit?: Limit,
 ): Promise<T> {
-  const key = lent.getStore()?.get(turnstile)?.standIn ?? turnstile;
+  const loan = lent.getStore()?.get(turnstile);
+  loan?.onUse();
+  const key = loan?.standIn ?? turnstile;
   const gate = obtain(gates, key, () => new Gate());
   const turn = gate.enter(exclusive, limit);
   if (turn) await turn;
@@ -79,8 +86,12 @@ export async function inTurn<T>(
 }
 
 /** Lets a hook write during the turn of the write that called it, which it would otherwise wait for forever. */
-export async function lendTurn<T>(turnstile: Turnstile, action: () => T): Promise<Awaited<T>> {
-  const loan: { standIn: object | undefined } = { standIn: {} };
+export async function lendTurn<T>(
+  turnstile: Turnstile,
+  action: () => T,
+  onUse: () => void,
+): Promise<Awaited<T>> {
+  const loan: Loan = { standIn: {}, onUse };
   try {
     return await lent.run(
       new Map([...(lent.getStore() ?? []), [turnstile, loan]]),

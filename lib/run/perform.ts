@@ -1,3 +1,4 @@
+import { TiesError } from '../errors';
 import { Budget, type Sweep } from '../plan/budget';
 import { Draft, ID } from '../plan/draft';
 import { refusal } from '../plan/findings';
@@ -5,6 +6,7 @@ import { union } from '../plan/row';
 import { announce, review } from '../plan/settle';
 import type { Write } from '../plan/write';
 import type { Notice } from '../rules/rule';
+import { BeforeHooks } from './before-hooks';
 import { isMongoError } from './failures';
 import { flush, rewind } from './flush';
 import { idsInBatches } from './ids';
@@ -24,14 +26,10 @@ export function perform(
   return carryOut(unit, new Draft(unit, budget), (_, draft) => stage(unit, draft, writes));
 }
 
+/** `open` must make all of the draft's first changes, since it may be run again. */
 export async function carryOut(unit: Unit, draft: Draft, open: Opening): Promise<unknown[]> {
   try {
-    const staged = await open(unit, draft);
-    const error = refusal(await review(draft));
-    if (error) throw error;
-    const notices = await announce(draft);
-    await callBeforeHooks(unit, draft, notices);
-
+    const { staged, notices } = await plan(unit, draft, open);
     await staged.send?.();
     await flush(unit, draft.rows());
     for (const sweep of draft.deferred) await sweepInBatches(unit, sweep);
@@ -44,12 +42,29 @@ export async function carryOut(unit: Unit, draft: Draft, open: Opening): Promise
   }
 }
 
+const MOST_PLANS = 10;
+
+/** Fills the draft and has it pass the rules and the before hooks. What a hook writes calls for a new plan. */
+async function plan(unit: Unit, draft: Draft, open: Opening) {
+  const hooks = new BeforeHooks(unit);
+  for (let plans = 1; plans <= MOST_PLANS; plans++) {
+    const staged = await open(unit, draft);
+    const error = refusal(await review(draft));
+    if (error) throw error;
+    const notices = await announce(draft);
+    if (!(await hooks.call(draft, notices))) return { staged, notices };
+    draft.clear();
+  }
+  throw new TiesError(
+    'limit',
+    `Cannot write ${unit.scope.space.model.modelName}: its before hooks keep writing links that call for more ` +
+      `hooks, ${MOST_PLANS} times over. Make such writes in an after hook.`,
+  );
+}
+
+/** Gives the before hooks their say on a draft that is not going to be stored. */
 export async function callBeforeHooks(unit: Unit, draft: Draft, notices: readonly Notice[]): Promise<void> {
-  const vetoes = notices.filter(({ before }) => before);
-  // An update has been sent already. A hook's queries must see the data without it, as they do for any other write.
-  if (vetoes.length > 0) await rewind(unit, draft.rows());
-  for (const { before, event } of vetoes)
-    await unit.callOut(() => before?.({ ...event, session: unit.session }));
+  await new BeforeHooks(unit).call(draft, notices);
 }
 
 /** Leaves nothing of a draft that is not to be stored. */

@@ -29,8 +29,10 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
     single?.current && unit.mode === 'none' && !projectsPosition(write)
       ? unchanged(single.current, guardedFields(write))
       : [];
+  const sameId =
+    unit.upserted.has(write) && idOf(write) === undefined ? [{ _id: unit.upserted.get(write) }] : [];
   const sent = upserts
-    ? write
+    ? narrowed(write, ...sameId)
     : narrowed(
         confined(
           write,
@@ -50,6 +52,7 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
   const { reached, upsertedId } = effectOf(result);
   if (single && reached === 0 && unit.mode === 'none') throw new Conflict();
   if (upsertedId !== undefined) {
+    unit.upserted.set(write, upsertedId);
     const row = draft.track(write.space, upsertedId, null, fields);
     row.writes.push(write);
     rows.push(row);

@@ -30,7 +30,10 @@ export function transact<T>(scope: Scope, work: (unit: Unit) => Promise<T>, keep
     const timer = setTimeout(() => {
       expired = committing
         ? markUndecided(timeoutError(scope, UNKNOWN_OUTCOME))
-        : timeoutError(scope, 'the server or a before hook did not answer. Nothing was stored.');
+        : timeoutError(
+            scope,
+            'the server or a before hook did not answer. Nothing was stored. A hook must pass its `session` to what it writes.',
+          );
       reject(expired);
     }, settings.timeoutMS);
     unit.heartbeat = () => {

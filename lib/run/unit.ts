@@ -29,6 +29,10 @@ export function collectionOf({ connection: { db }, name, model }: Space): mongo.
 export class Unit implements Reader {
   /** The after hooks to call if it commits. */
   readonly notices: Notice[] = [];
+  /** How many writes to tied collections the app's functions have made inside it. */
+  nestedWrites = 0;
+  /** The ids that its upserts were given, which a second plan must keep. */
+  readonly upserted = new Map<Write, unknown>();
   /** Called before each command. It throws once the unit has been given up. */
   heartbeat: () => void = () => undefined;
 
@@ -61,7 +65,8 @@ export class Unit implements Reader {
 
   async callOut<T>(action: () => T): Promise<Awaited<T>> {
     this.heartbeat();
-    return this.mode === 'own' ? await action() : lendTurn(turnstileOf(this.scope), action);
+    const turnstile = (this.mode === 'own' && this.session) || turnstileOf(this.scope);
+    return lendTurn(turnstile, action, () => this.nestedWrites++);
   }
 
   /** Reads that decide anything go to the primary and see its latest state, whatever the app prefers. */

@@ -3,5 +3,6 @@
 export * from './documents';
 export * from './driver';
 export * from './methods';
+export * from './plugins';
 export * from './schemas';
 export * from './wrap';
