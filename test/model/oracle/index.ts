@@ -103,11 +103,11 @@ export class Oracle {
         if (inserts.some(stored)) continue;
         const retried = this.call(state, call, step, [...failed, ...inserts]);
         // Either reason will do: that the target is missing, or why it is.
-        const reasons = inserts.flatMap((one) => [
-          ...(changes.get(call.writes.indexOf(one))?.refusals ?? []),
-        ]);
-        const { refusals } = retried.get(call.writes.indexOf(write)) ?? {};
-        if (refusals?.size) reasons.forEach(([name, kinds]) => refusals.set(name, kinds));
+        const reasons = [...changes.values()].flatMap(({ refusals }) => [...refusals]);
+        for (const [index, { refusals }] of retried) {
+          if (refusals.size === 0 || !changes.get(index)?.awaited.size) continue;
+          for (const [name, kinds] of reasons) refusals.set(name, kinds);
+        }
         return retried;
       }
     }
