@@ -12,8 +12,10 @@ async function main([command, ...args]: string[]): Promise<void> {
       env: { ...process.env, MONGODB_URI: server.uri },
     });
     for (const signal of ['SIGINT', 'SIGTERM'] as const) process.on(signal, () => child.kill(signal));
-    const [code] = await once(child, 'exit');
-    process.exitCode = code ?? 1;
+    const [code, signal] = await once(child, 'exit');
+    // Ctrl-C reaches the server too, and stopping it again prints an error. It ends with this process.
+    if (signal) process.exit(1);
+    process.exitCode = code;
   } finally {
     await server.stop();
   }
