@@ -46,6 +46,25 @@ describe.each(servers)('on a %s', (kind) => {
     expect(await db.stored(Node)).toEqual([{ _id: a, links: [], __v: 0 }]);
   });
 
+  test('a document is judged against the stored target, not against a later duplicate of it', async () => {
+    const db = await connect(kind);
+    const parent = { type: ObjectId, ref: 'Node', tie: { acyclic: true } };
+    const Node = db.connection.model('Node', new Schema({ parent }));
+    await Node.create({ _id: a });
+    const docs = [
+      { _id: b, parent: a },
+      { _id: a, parent: b },
+    ];
+
+    await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+      writeErrors: [{ index: 1 }],
+    });
+    expect(await db.stored(Node)).toEqual([
+      { _id: a, __v: 0 },
+      { _id: b, parent: a, __v: 0 },
+    ]);
+  });
+
   test('an updateMany that a duplicate key stops leaves no reference behind', async () => {
     const db = await connect(kind);
     const Team = db.connection.model('Team', new Schema({ code: { type: String, unique: true } }));
