@@ -4,7 +4,7 @@ import { linkForward, type Operation } from '../plan/groups';
 import { isInert, planAlone } from '../plan/offline';
 import type { Write, WriteOptions } from '../plan/write';
 import { callAfterHooks } from '../run/after-hooks';
-import { runBatch } from '../run/batch';
+import { dropRepeats, runBatch } from '../run/batch';
 import { passThrough } from '../run/dispatch';
 import type { BulkOperation } from '../run/flush';
 import { type Scope, scopeOf, transactionOf } from '../run/scope';
@@ -55,6 +55,7 @@ async function run(scope: Scope, writes: readonly Write[], given: readonly BulkO
     .sort((a, b) => (ordered ? 0 : KINDS.indexOf(a.write.kind) - KINDS.indexOf(b.write.kind)))
     .map((operation, position): Operation => ({ ...operation, position, dropped: false, awaits: [] }));
   linkForward(space, operations);
+  await dropRepeats(scope, operations);
 
   const tally = new Tally(space.model, writes, ordered);
   try {

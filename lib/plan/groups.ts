@@ -13,7 +13,7 @@ export interface Operation {
   /** Its place in the order of execution. */
   readonly position: number;
   readonly write: Write;
-  /** It has failed, or will not be tried. */
+  /** It has failed, is bound to, or will not be tried, so nothing may wait for it. */
   dropped: boolean;
   /** For each document of the batch that it refers to, the operations that insert it: the first that can, does. */
   readonly awaits: (readonly Operation[])[];

@@ -1,3 +1,5 @@
+import { distinct, groupBy } from '../data/collections';
+import { isLiteral, keyOf } from '../data/values';
 import { TiesError } from '../errors';
 import { Budget, Overflow } from '../plan/budget';
 import { findingsOf, isAbout } from '../plan/findings';
@@ -6,6 +8,7 @@ import { idOf } from '../plan/write';
 import { callAfterHooks } from './after-hooks';
 import { inUnit } from './attempts';
 import { isMongoError, isRejection } from './failures';
+import { idsInBatches } from './ids';
 import { limits } from './limits';
 import { perform } from './perform';
 import { type Scope, transactionOf } from './scope';
@@ -69,6 +72,22 @@ export async function runBatch(
   for (const operation of operations)
     if (failures.has(operation)) report.failed(operation, failures.get(operation));
   return !aborted && !(ordered && failures.size > 0);
+}
+
+/** An awaited insert whose `_id` is stored already will fail, and what refers to it means the stored document. */
+export async function dropRepeats(
+  { space, options }: Scope,
+  operations: readonly Operation[],
+): Promise<void> {
+  const awaited = operations.flatMap(({ position, awaits }) =>
+    awaits.flat().filter((other) => other.position > position),
+  );
+  const byId = groupBy(distinct(awaited), ({ write }) => keyOf(idOf(write)));
+  const ids = Array.from(byId.values(), ([{ write }]) => idOf(write)).filter(isLiteral);
+  if (ids.length === 0) return;
+  for await (const stored of idsInBatches(options, space, { _id: { $in: ids } })) {
+    for (const operation of stored.flatMap((id) => byId.get(keyOf(id)) ?? [])) operation.dropped = true;
+  }
 }
 
 async function runGroup(scope: Scope, group: readonly Operation[], isLeast: boolean): Promise<unknown[]> {
