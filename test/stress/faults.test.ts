@@ -76,7 +76,7 @@ describe('a write that meets a fault', () => {
 
   onBothRoutes(() => {
     describe.each(writes.map((call) => ({ name: call[0], call })))('$name', ({ call }) => {
-      test.each(Object.keys(passingFaults))(
+      test.each(scale(['a lost reply', 'a transient error'], Object.keys(passingFaults)))(
         'is applied exactly once after %s at any command',
         async (fault) => {
           const { commands, contents } = await attempt(call);
@@ -90,8 +90,8 @@ describe('a write that meets a fault', () => {
         },
       );
 
-      test('passes on a lasting error at any command, and leaves nothing', async () => {
-        const { commands } = await attempt(call);
+      test('fails whole on a lasting error before its commit, and succeeds despite one after it', async () => {
+        const { commands, contents } = await attempt(call);
         await reset();
         const before = await app.contents();
 
@@ -101,8 +101,10 @@ describe('a write that meets a fault', () => {
             const data = { failCommands: [failing.name], errorCode: UNKNOWN_ERROR };
             endFailPoint = await app.failCommand(data, 'alwaysOn');
           });
-          expect(result.outcome).toContain('failCommand');
-          expect(result.contents).toEqual(before);
+          // What follows a commit is the read that refreshes a saved document.
+          const isStored = commands.slice(0, at).some(isCommit);
+          expect(result.outcome).toMatch(isStored ? /^ok$/ : /failCommand/);
+          expect(result.contents).toEqual(isStored ? contents : before);
         }
       });
     });
