@@ -29,13 +29,10 @@ const shapes = {
  * Makes a class's decorators judge a model's or a subdocument's schema, on every write path. Failures are
  * entries of Mongoose's `ValidationError`, at their full path. It works with or without the `ties` plugin.
  *
+ * The class is an ordinary one: `class EventRules { @Length(3, 80) title!: string }`.
+ *
  * @example
- * ```ts
- * class EventRules {
- *   @Length(3, 80) title!: string;
- * }
  * eventSchema.plugin(classValidator, { class: EventRules });
- * ```
  */
 export function classValidator(schema: Schema, options: ClassValidatorOptions): void {
   // Mongoose reads `deduplicate` itself.

@@ -4,7 +4,7 @@ import { patch } from '../data/patch';
 import { rootOf } from '../data/path';
 import { type Doc, keyOf } from '../data/values';
 import type { Reference, Space } from '../declare/graph';
-import { isDocument, rawFields } from '../intercept/mongoose';
+import { isDocument, rawFields, rawValue } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
 import { ALL } from '../plan/row';
 import { linksOf } from '../rules/links';
@@ -59,6 +59,23 @@ class Survey {
     if (!isDocument(holder) || change === 'deleted') return;
     if (change === 'inserted') this.addInserted(holder, profile);
     else this.addUpdated(holder, profile, change);
+    this.addCarried(holder, profile, changedBy(written));
+  }
+
+  /** An edit of a writable inverse changes the links, and so all else that the document derives from them. */
+  private addCarried(doc: Document, { space }: Profile, changed: Names): void {
+    for (const { field, feeds } of space.derived) {
+      const carried = feeds.filter(({ writable }) => writable).map(({ reference }) => reference);
+      if (carried.length === 0 || !touches(changed, [field.name])) continue;
+      if (changed === ALL && [rawValue(doc, field.name) ?? []].flat().length === 0) continue;
+      for (const other of space.derived) {
+        if (
+          other.field.name !== field.name &&
+          other.feeds.some(({ reference }) => carried.includes(reference))
+        )
+          this.entry(doc, space).kept.add(other.field.name);
+      }
+    }
   }
 
   private addInserted(doc: Document, profile: Profile): void {

@@ -16,6 +16,7 @@ import { carryOut, type Opening } from '../run/perform';
 import { stage } from '../run/stage';
 import {
   type AnyDocument,
+  expectOptions,
   expectSaved,
   idOf,
   nameOf,
@@ -41,6 +42,7 @@ export async function merge<D extends AnyDocument>(
 ): Promise<D> {
   expectSaved('merge', keep);
   expectSaved('merge', duplicate);
+  expectOptions('merge', options);
   const space = spaceOf(modelOf(keep));
   const refuse = (reason: string) =>
     refuseArgument(`Cannot merge ${nameOf(duplicate)} into ${nameOf(keep)}: ${reason}`);

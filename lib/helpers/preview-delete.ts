@@ -6,7 +6,7 @@ import { discriminatorOf } from '../intercept/mongoose';
 import { blockersOf, isBlock } from '../plan/findings';
 import type { Change, Row } from '../plan/row';
 import { rehearse } from '../run/rehearse';
-import { type AnyDocument, expectSaved, idOf, scopeFor, type SessionOptions } from './context';
+import { type AnyDocument, expectOptions, expectSaved, idOf, scopeFor, type SessionOptions } from './context';
 
 /** What {@link previewDelete} found. */
 export interface DeletePreview {
@@ -31,6 +31,7 @@ export interface DeletePreview {
  */
 export async function previewDelete(doc: AnyDocument, options: SessionOptions = {}): Promise<DeletePreview> {
   expectSaved('previewDelete', doc);
+  expectOptions('previewDelete', options);
   const scope = await scopeFor(doc, options);
   const effects = new Effects();
   const filter = { _id: { $eq: idOf(doc) } };
@@ -73,10 +74,9 @@ class Effects {
       paths: new Set<string>(),
       isDeleted: false,
     }));
+    const stamps = [row.space.versionKey, row.space.updatedAt?.name];
     if (!after) effect.isDeleted = true;
-    else
-      for (const path of differences(before, after))
-        if (path !== row.space.versionKey) effect.paths.add(path);
+    else for (const path of differences(before, after)) if (!stamps.includes(path)) effect.paths.add(path);
   }
 
   summary(): Pick<DeletePreview, 'deletes' | 'edits'> {

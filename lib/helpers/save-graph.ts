@@ -2,8 +2,18 @@ import type { Document } from 'mongoose';
 import { type Doc, equal } from '../data/values';
 import { collectDocuments } from '../documents/data';
 import { memoryOf } from '../documents/memory';
+import { modelOf, profileOf } from '../documents/profile';
+import { refresh, type Stale } from '../documents/refresh';
 import { isDocument, rawFields } from '../intercept/mongoose';
-import { type AnyDocument, contentOf, expectDocument, scopeFor, type SessionOptions } from './context';
+import { tiesAreOff } from '../intercept/without-ties';
+import {
+  type AnyDocument,
+  contentOf,
+  expectDocument,
+  expectOptions,
+  scopeFor,
+  type SessionOptions,
+} from './context';
 import { type Task, together } from './together';
 
 /**
@@ -16,13 +26,26 @@ import { type Task, together } from './together';
  */
 export async function saveGraph<D extends AnyDocument>(doc: D, options: SessionOptions = {}): Promise<D> {
   expectDocument('saveGraph', doc);
-  await together(await scopeFor(doc, options), savesFrom(doc));
+  expectOptions('saveGraph', options);
+  const scope = await scopeFor(doc, options);
+  const reached = new Set<Document>([doc]);
+  await together(scope, savesFrom(doc, reached));
+  // A save refreshes only the targets that it holds, and misses what the other saves did to its document.
+  if (reached.size > 1 && !tiesAreOff()) {
+    const near = [...reached].filter((one) => modelOf(one).db === scope.space.connection);
+    await refresh(near.flatMap(derivedOf), scope.options.session);
+  }
   return doc;
 }
 
+function derivedOf(doc: Document): Stale | [] {
+  const profile = profileOf(modelOf(doc));
+  if (!profile) return [];
+  return { doc, space: profile.space, kept: new Set(profile.derived), edited: new Set(), versioned: false };
+}
+
 /** A document's neighbours are looked at after its pre hooks have run, which may add some. */
-function* savesFrom(root: Document): Generator<Task> {
-  const reached = new Set([root]);
+function* savesFrom(root: Document, reached: Set<Document>): Generator<Task> {
   for (const doc of reached) {
     const isChanged = !doc.$isDeleted() && (doc.isNew || doc.isModified());
     if (doc === root || isChanged) yield { doc, action: 'save' };

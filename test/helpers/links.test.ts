@@ -1,5 +1,5 @@
 import { Schema } from 'mongoose';
-import { links, withoutTies } from 'mongoose-ties';
+import { links, merge, previewDelete, related, saveGraph, withoutTies } from 'mongoose-ties';
 import { servers } from '../support';
 import { database, errorOf, newId, ref } from '../support/database';
 
@@ -332,7 +332,109 @@ describe.each(servers)('links on a %s', (kind) => {
     expect(() => links(partial, 'guests').has(ada)).toThrow('was not loaded');
   });
 
+  test.each([
+    ['lean', { options: { lean: true } }],
+    ['match', { match: { name: 'Ada' } }],
+  ])('has and get see the stored members of a list that is populated with %s', async (_, how) => {
+    const cy = await User.create({ name: 'Cy', friends: [ada, bob] });
+    await links(party, 'guests').set([ada, bob]);
+    const event = await Event.findById(party).populate({ path: 'guests.user', ...how });
+    expect([ada, bob, cy].map((user) => links(event, 'guests').has(user))).toEqual([true, true, false]);
+    expect(links(event, 'guests').get(bob)).toBe(event.guests[1]);
+
+    const friends = links(await User.findById(cy).populate({ path: 'friends', ...how }), 'friends');
+    expect([ada, bob, cy].map((user) => friends.has(user))).toEqual([true, true, false]);
+    expect(friends.get(ada)).toMatchObject({ name: 'Ada' });
+  });
+
+  test('has and related refuse a list that is loaded in part', async () => {
+    await links(party, 'guests').set([ada, bob]);
+    for (const query of [
+      Event.findById(party).select('guests.note'),
+      Event.findById(party).select('+guests.secret').slice('guests', 1),
+    ]) {
+      const partial = await query;
+      expect(() => links(partial, 'guests').has(bob)).toThrow('was not loaded');
+      expect(() => related(partial, 'guests.user')).toThrow('loaded without it');
+    }
+    const users = await Event.findById(party).select('guests.user');
+    expect(links(users, 'guests').has(bob)).toBe(true);
+    expect(await related(users, 'guests.user').countDocuments()).toBe(2);
+    expect(() => related(users, 'guests.user', { entryWhere: { guests: { note: 'n' } } })).toThrow(
+      'loaded without it',
+    );
+  });
+
+  test('an entry that is stored without an id is a target, and means that one entry', async () => {
+    const shifts = ['am', 'pm'].map((slot) => ({ user: ada._id, slot }));
+    const event = await db.seed(Event, { shifts });
+    expect(await links(event, 'shifts').remove(event.shifts[1])).toBe(true);
+    expect((await db.read(event)).shifts).toEqual([shifts[0]]);
+  });
+
+  test('assign refuses a row that goes by id, and takes one that has _id too', async () => {
+    const guests = links(party, 'guests');
+    await guests.add(ada);
+    const { id } = party.guests[0];
+    await db.refuses('argument', () => guests.assign([{ id, note: 'x' }]));
+    await guests.assign([{ id, _id: id, note: 'x' }]);
+    expect((await db.read(party)).guests).toMatchObject([{ user: ada._id, note: 'x' }]);
+  });
+
+  test('rename waits until the list that has to follow it is saved', async () => {
+    await ada.set({ categories: ['Food'], bills: [{ category: 'Food' }] }).save();
+    ada.bills[0].amount = 3;
+    await db.refuses('argument', () => links(ada, 'categories').rename('Food', 'Meals'));
+    await links(ada, 'categories').add('Rent');
+    await ada.save();
+    await links(ada, 'categories').rename('Food', 'Meals');
+    expect(ada.toObject().bills).toMatchObject([{ amount: 3, category: 'Meals' }]);
+  });
+
+  test('a wrong argument is named, whatever it is', async () => {
+    const guests: any = links(party, 'guests');
+    const session: any = await db.connection.startSession();
+    const calls: [() => unknown, string][] = [
+      [() => guests.add([ada]), 'not an array'],
+      [() => guests.add(), 'not undefined'],
+      [() => guests.add(User.findOne()), 'not awaited'],
+      [() => guests.add(ada, { note: 'x', session }), 'not an attribute'],
+      [() => guests.remove(ada, { sesion: session }), 'Did you mean "session"?'],
+      [() => guests.set(ada), `not User ${ada.id}`],
+      [() => guests.assign([ada]), `not User ${ada.id}`],
+      [() => related(Event.findOne(), 'guests.user'), 'not awaited'],
+      [() => saveGraph(ada, { session: 'x' as any }), 'takes a session'],
+      [() => saveGraph(User), 'not the model User.'],
+      [() => previewDelete([ada] as any), 'not an array.'],
+      [() => previewDelete(ada, session), 'not the session itself'],
+      [() => merge(ada, bob, session), 'not the session itself'],
+    ];
+    for (const [call, words] of calls)
+      expect((await db.refuses('argument', async () => call())).message).toContain(words);
+    await session.endSession();
+  });
+
   if (kind === 'replica set') {
+    test.each<[string, (list: any, options: object) => Promise<unknown>]>([
+      ['add', (list, options) => list.add(bob, { note: 'x' }, options)],
+      ['add without attributes', (list, options) => list.add(bob, options)],
+      ['update', (list, options) => list.update(ada, { note: 'x' }, options)],
+      ['remove', (list, options) => list.remove(ada, options)],
+      ['removeOne', (list, options) => list.removeOne(ada, options)],
+      ['set', (list, options) => list.set([bob], options)],
+      ['rename', (list, options) => list.rename(ada, bob, options)],
+      ['assign', (list, options) => list.assign([{ user: bob.id }], options)],
+    ])('%s writes in the session of its last argument', async (_, call) => {
+      await links(party, 'guests').add(ada);
+      await db.refuses('undone', () =>
+        db.connection.transaction(async (session) => {
+          await call(links(party, 'guests'), { session });
+          expect(party.__v).toBe(2);
+          throw new Error('undone');
+        }),
+      );
+    });
+
     test.each(['given', 'ambient'])(
       "an edit is part of the caller's transaction, when that is %s",
       async (how) => {

@@ -7,6 +7,7 @@ import { type Doc, elementsOf } from '../../data/values';
 import { modelOf } from '../../documents/profile';
 import { isDocument, isEmbedded } from '../../intercept/mongoose';
 import { spaceOf } from '../../intercept/registry';
+import { isWithin } from '../../plan/mentions';
 import { pauseBefore } from '../../run/attempts';
 import { type Scope, timeoutError } from '../../run/scope';
 import { expectSaved, refuseArgument, scopeFor, type SessionOptions, storedSelf } from '../context';
@@ -82,6 +83,7 @@ async function tryOnce(subject: Subject, job: Job, scope: Scope): Promise<Outcom
   const stored = await storedSelf(scope, place.doc);
   const at = place.locate((part) => valueAt(stored, part));
   const slots = job.plan(elementsOf(valueAt(stored, at)));
+  if (slots) expectFollowersSaved(subject, job, elementsOf(valueAt(stored, at)).length, slots);
   const wanted = (slots && (await tryOut(subject, job, scope, stored, at, slots))) ?? stored;
   const update = updateFor(space, stored, wanted);
   if (!update) return 'unchanged';
@@ -100,6 +102,19 @@ async function tryOnce(subject: Subject, job: Job, scope: Scope): Promise<Outcom
   } catch (error) {
     if (job.mayRepeat && isRepeatIn(error, at)) return 'unchanged';
     throw error;
+  }
+}
+
+/** A list with unsaved edits cannot be refreshed, so the `oneOf` paths in it could not follow their members. */
+function expectFollowersSaved({ place, roster }: Subject, job: Job, size: number, slots: Slot[]): void {
+  const staying = slots.filter(({ from, set }) => from !== undefined && !(roster.softRemove && set));
+  for (const { field, source } of roster.space.choices) {
+    const follows =
+      job.renames ?? (staying.length < size && (field.tie?.onRemove ?? 'restrict') !== 'restrict');
+    if (!follows || field.values.depth === 0 || !isWithin(source.name, place.list.name)) continue;
+    const { name } = field.values.element(1);
+    if (place.doc.isModified(name))
+      refuseArgument(`\`${name}\` has unsaved edits, and has to follow ${place.label}. Save them first.`);
   }
 }
 

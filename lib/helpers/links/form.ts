@@ -1,7 +1,8 @@
 import { type Doc, isDoc, isList, keyOf, show } from '../../data/values';
-import type { Field } from '../../declare/fields';
-import { callback, flag, mistakeIn, shape } from '../../declare/shapes';
-import { refuseArgument } from '../context';
+import { type Field, fieldsOf } from '../../declare/fields';
+import { callback, flag, shape } from '../../declare/shapes';
+import { isDocument } from '../../intercept/mongoose';
+import { describe, isPending, refuseArgument } from '../context';
 import type { AssignOptions } from './types';
 
 /** One row of a form, once it is known what it asks for. */
@@ -14,32 +15,39 @@ export interface FormRow {
 
 const TICKED: unknown[] = [true, 'true', 1, '1', 'on'];
 
-const optionShapes = {
+export const assignShapes = {
   allowDestroy: flag,
   rejectIf: callback,
   limit: shape('a number', (value) => typeof value === 'number' && value >= 0),
 };
 
+const isData = (value: unknown): value is Doc => isDoc(value) && !isDocument(value) && !isPending(value);
+
 /** Reads nested form data as a body parser delivers it. `idField` is the `_id` of what the rows stand for. */
 export function rowsOf(given: unknown, options: AssignOptions, idField: Field | undefined): FormRow[] {
-  const mistake = mistakeIn(options, optionShapes);
-  if (mistake) refuseArgument(`assign(): ${mistake}`);
   const { allowDestroy = false, rejectIf, limit = 1_000 } = options;
 
-  if (!isList(given) && !isDoc(given))
+  if (!isList(given) && !isData(given))
     refuseArgument(
-      `assign() takes an array of rows, or an object of them keyed by index, not ${show(given)}.`,
+      `assign() takes an array of rows, or an object of them keyed by index, not ${describe(given)}.`,
     );
   const rows = isList(given) ? given : Object.values(withoutPrototype(given));
   if (rows.length > limit)
     refuseArgument(`assign() was given ${rows.length} rows, and its \`limit\` is ${limit}.`);
 
+  // Mongoose's `id` has no setter, so a row that goes by it would be added as a new one.
+  const hasVirtualId =
+    idField && !fieldsOf(idField.model).some(({ name }) => name === idField.name.replace(/_id$/, 'id'));
   const seen = new Set<string>();
   return rows.flatMap((row) => {
-    if (!isDoc(row)) refuseArgument(`Each row for assign() is an object, not ${show(row)}.`);
+    if (!isData(row)) refuseArgument(`Each row for assign() is an object, not ${describe(row)}.`);
     const { _destroy: tick, ...fields } = withoutPrototype(row);
     const { _id: givenId, ...values } = fields;
     const id = givenId == null || givenId === '' ? undefined : castId(idField, givenId);
+    if (id === undefined && hasVirtualId && (values.id ?? '') !== '')
+      refuseArgument(
+        `assign() knows a row by \`_id\`, not by \`id\`. Rename it in the row ${describe(values.id)}.`,
+      );
     if (id !== undefined && seen.has(keyOf(id)))
       refuseArgument(`assign() was given the row ${show(id)} twice.`);
     seen.add(keyOf(id));
@@ -59,14 +67,16 @@ function castId(field: Field | undefined, id: unknown): unknown {
   } catch {
     // It is refused below.
   }
-  return refuseArgument(`assign() was given the \`_id\` ${show(id)}, which no row of this list can have.`);
+  return refuseArgument(
+    `assign() was given the \`_id\` ${describe(id)}, which no row of this list can have.`,
+  );
 }
 
 /** A copy without the keys that could reach an object's prototype, at any depth. */
 function withoutPrototype(data: Doc): Doc {
   const copy = (value: unknown): unknown => {
     if (isList(value)) return value.map(copy);
-    return isDoc(value) && !('toBSON' in value) ? withoutPrototype(value) : value;
+    return isData(value) && !('toBSON' in value) ? withoutPrototype(value) : value;
   };
   const entries = Object.entries(data).filter(([name]) => !name.split('.').includes('__proto__'));
   return Object.fromEntries(entries.map(([name, value]) => [name, copy(value)]));

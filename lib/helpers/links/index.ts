@@ -1,11 +1,15 @@
-import { type Doc, elementsOf, isList, show, storable } from '../../data/values';
+import { valueAt } from '../../data/path';
+import { elementsOf, equal, isDoc, isList, plain } from '../../data/values';
 import { fieldsOf } from '../../declare/fields';
-import { mistakeIn, pathName } from '../../declare/shapes';
+import { pathName, type Shape } from '../../declare/shapes';
+import { dataOf, isLoaded } from '../../documents/data';
 import { modelOf } from '../../documents/profile';
+import { isDocument } from '../../intercept/mongoose';
 import { spaceOf } from '../../intercept/registry';
-import { type AnyDocument, refuseArgument } from '../context';
-import { edit, type Job, type Subject } from './edit';
-import { rowsOf } from './form';
+import { type AnyDocument, describe, expectOptions, refuseArgument, type SessionOptions } from '../context';
+import { linksInMemory } from '../in-memory';
+import { edit, type Subject } from './edit';
+import { assignShapes, rowsOf } from './form';
 import { assignHolders } from './holders';
 import { Place } from './place';
 import { adding, assigning, presentAt, removing, renaming, replacing, updating } from './plans';
@@ -26,55 +30,75 @@ export function links<D extends AnyDocument, P extends ListPath<D>>(
   options?: LinksOptions<MemberAt<D, P>>,
 ): Links<MemberAt<D, P>>;
 export function links(given: unknown, path: unknown, options: LinksOptions = {}): Links {
-  const mistake = mistakeIn(options, { softRemove: pathName, session: () => undefined });
-  if (mistake) refuseArgument(`links(): ${mistake}`);
+  expectOptions('links', options, { softRemove: pathName });
   const place = new Place(given, path);
   const { doc, list, label } = place;
   const roster = new Roster(spaceOf(modelOf(doc)), list, place.named, options.softRemove);
-  const subject: Subject = { place, roster, options };
 
-  const run = (job: Job, ...targets: unknown[]) => edit(subject, job, targets);
-  const get = (target: unknown) => {
-    if (!doc.isSelected(list.name)) refuseArgument(`${label} was not loaded. Select it too.`);
-    const members = elementsOf(doc.get(place.loadedPath));
-    const data = elementsOf(storable(doc.get(place.loadedPath, null, { getters: false })));
-    const [position = -1] = presentAt(roster, data, roster.seek(target));
-    return members[position];
+  /** The list, in the session that one call names, or else that of `links`. */
+  const within = (method: string, own: SessionOptions = {}, shapes?: Record<string, Shape>): Subject => {
+    expectOptions(method, own, shapes);
+    return { place, roster, options: own.session === undefined ? options : own };
   };
 
   return {
-    get,
-    has: (target) => get(target) !== undefined,
+    get: (target) => loadedMember(place, roster, target),
+    has: (target) => loadedMember(place, roster, target) !== undefined,
 
-    async add(target, attributes: Doc = {}) {
+    async add(target, second: object = {}, third?: SessionOptions) {
+      const [attributes, own] =
+        third === undefined && roster.isOptions(second) ? [{}, second] : [second, third];
       const plan = adding(roster, roster.seek(target), roster.attributes(attributes));
-      return run({ plan, extent: 'members', mayRepeat: true }, target);
+      return edit(within('add', own), { plan, extent: 'members', mayRepeat: true }, [target]);
     },
-    async update(target, attributes) {
+    async update(target, attributes, own) {
       const plan = updating(roster, roster.seek(target), roster.attributes(attributes), label);
-      await run({ plan, extent: 'members' }, target);
+      await edit(within('update', own), { plan, extent: 'members' }, [target]);
     },
-    async remove(target) {
-      return run({ plan: removing(roster, roster.seek(target), Infinity), extent: 'members' }, target);
+    async remove(target, own) {
+      const plan = removing(roster, roster.seek(target), Infinity);
+      return edit(within('remove', own), { plan, extent: 'members' }, [target]);
     },
-    async removeOne(target) {
-      return run({ plan: removing(roster, roster.seek(target), 1), extent: 'list' }, target);
+    async removeOne(target, own) {
+      const plan = removing(roster, roster.seek(target), 1);
+      return edit(within('removeOne', own), { plan, extent: 'list' }, [target]);
     },
-    async set(targets) {
-      if (!isList(targets)) refuseArgument(`set() takes an array of targets, not ${show(targets)}.`);
+    async set(targets, own) {
+      if (!isList(targets)) refuseArgument(`set() takes an array of targets, not ${describe(targets)}.`);
       const sought = targets.map((target) => roster.seek(target));
-      await edit(subject, { plan: replacing(roster, sought), extent: 'list' }, targets);
+      await edit(within('set', own), { plan: replacing(roster, sought), extent: 'list' }, targets);
     },
-    async rename(from, to) {
+    async rename(from, to, own) {
       const next = roster.seek(to);
       if (next.isEntry) refuseArgument(`rename() needs the field to change, as in "${list.name}.name".`);
       const plan = renaming(roster, roster.seek(from), next, label);
-      await run({ plan, extent: 'list', renames: true }, from, to);
+      await edit(within('rename', own), { plan, extent: 'list', renames: true }, [from, to]);
     },
-    async assign(rows, settings = {}) {
-      if (!list.schema) return assignHolders(subject, rows, settings);
+    async assign(rows, own = {}) {
+      const subject = within('assign', own, assignShapes);
+      if (!list.schema) return assignHolders(subject, rows, own);
       const idField = fieldsOf(list.model).find(({ name }) => name === `${list.name}._id`);
-      await run({ plan: assigning(roster, rowsOf(rows, settings, idField), label), extent: 'document' });
+      await edit(
+        subject,
+        { plan: assigning(roster, rowsOf(rows, own, idField), label), extent: 'document' },
+        [],
+      );
     },
   };
+}
+
+function loadedMember({ doc, list, label, loadedPath }: Place, roster: Roster, target: unknown): unknown {
+  if (!roster.identifying.every((name) => isLoaded(doc, name)))
+    refuseArgument(`${label} was not loaded, or only in part. Select all of it.`);
+  const data = elementsOf(valueAt(linksInMemory(doc), loadedPath.split('.')));
+  const [position] = presentAt(roster, data, roster.seek(target));
+  if (position === undefined) return undefined;
+  const members = elementsOf(doc.get(loadedPath));
+  if (list.schema || !members.some(isDoc))
+    return members.length === data.length ? members[position] : plain(data[position]);
+
+  // Populating may have left members out, or sorted them.
+  const at = (list.tie?.foreignField ?? '_id').split('.');
+  const keyIn = (member: unknown) => dataOf(isDocument(member) ? member : valueAt(member, at));
+  return members.find((member) => equal(keyIn(member), data[position])) ?? plain(data[position]);
 }

@@ -6,7 +6,7 @@ import { suggest } from '../../declare/suggest';
 import { modelOf } from '../../documents/profile';
 import { isEmbedded } from '../../intercept/mongoose';
 import { withoutPositions } from '../../plan/mentions';
-import { contentOf, expectDocument, nameOf, refuseArgument } from '../context';
+import { contentOf, describe, expectDocument, nameOf, refuseArgument } from '../context';
 
 /** One list of one document. The entries around it are known by `_id`, since their positions may change. */
 export class Place {
@@ -19,7 +19,7 @@ export class Place {
 
   constructor(given: unknown, relative: unknown) {
     if (typeof relative !== 'string')
-      refuseArgument(`links() takes the name of a list, not ${show(relative)}.`);
+      refuseArgument(`links() takes the name of a list, not ${describe(relative)}.`);
     const doc: unknown = isEmbedded(given)
       ? (given as Document & { ownerDocument(): Document }).ownerDocument()
       : given;

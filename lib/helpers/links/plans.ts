@@ -19,8 +19,12 @@ export type Plan = (members: readonly unknown[]) => Slot[] | undefined;
 
 export const kept = (members: readonly unknown[]): Slot[] => members.map((_, from) => ({ from }));
 
-export const positionsOf = (roster: Roster, members: readonly unknown[], sought: Sought): number[] =>
-  members.flatMap((member, i) => (roster.keyOf(member, sought.isEntry) === sought.key ? i : []));
+export function positionsOf(roster: Roster, members: readonly unknown[], sought: Sought): number[] {
+  const found = members.flatMap((member, i) =>
+    roster.keyOf(member, sought.isEntry) === sought.key ? i : [],
+  );
+  return found.length === 0 && sought.isEntry ? roster.originalOf(sought.seed, members) : found;
+}
 
 /** The members that stand for a target now. Past entries do only if it has no other. */
 export function presentAt(roster: Roster, members: readonly unknown[], sought: Sought): number[] {
@@ -97,7 +101,8 @@ export const replacing =
     const most = roster.rules?.keys.length ? Infinity : 1;
 
     const slots = targets.flatMap(({ key, isEntry, seed }): Slot[] => {
-      const free = ((isEntry ? byEntry : byTarget).get(key) ?? []).filter((i) => !taken.has(i));
+      const found = isEntry ? (byEntry.get(key) ?? roster.originalOf(seed, members)) : byTarget.get(key);
+      const free = (found ?? []).filter((i) => !taken.has(i));
       const present = free.filter((i) => roster.isPresent(members[i])).slice(0, most);
       const staying = present.length > 0 ? present : free.slice(-1);
       for (const from of staying) taken.add(from);

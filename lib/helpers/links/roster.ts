@@ -1,7 +1,7 @@
 import type { Document } from 'mongoose';
 import { distinct } from '../../data/collections';
 import { valueAt } from '../../data/path';
-import { type Doc, foldedKeyOf, isDoc, keyOf, show, storable } from '../../data/values';
+import { type Doc, equal, foldedKeyOf, isDoc, isList, keyOf, show, storable } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import type { Derived, Space } from '../../declare/graph';
 import type { List } from '../../declare/list';
@@ -10,7 +10,7 @@ import { refPathOf } from '../../declare/targets';
 import { modelOf } from '../../documents/profile';
 import { isDocument, isEmbedded } from '../../intercept/mongoose';
 import { isWithin } from '../../plan/mentions';
-import { contentOf, nameOf, refuseArgument } from '../context';
+import { contentOf, describe, isPending, isSession, nameOf, refuseArgument } from '../context';
 
 /** A target that the caller gave, in the list's own terms. */
 export interface Sought {
@@ -85,10 +85,36 @@ export class Roster {
     return this.keyFrom(this.read(member, this.key), this.kind && this.read(member, this.kind));
   }
 
+  /** The stored entry without an `_id` that a loaded one stands for. Mongoose made up its id, and its defaults. */
+  originalOf(entry: unknown, members: readonly unknown[]): number[] {
+    if (valueAt(entry, ['_id']) == null) return [];
+    const candidates = members.flatMap((member, position) => {
+      if (!isDoc(member) || member._id != null) return [];
+      const names = Object.keys(member);
+      const shared = names.filter((name) => equal(member[name], valueAt(entry, [name]))).length;
+      const fits = this.key ? this.keyOf(member) === this.keyOf(entry) : shared === names.length;
+      return fits ? { position, shared, differing: names.length - shared } : [];
+    });
+    const [best] = candidates.sort((a, b) => a.differing - b.differing || b.shared - a.shared);
+    return best ? [best.position] : [];
+  }
+
+  /** The paths that a document needs in order to tell who is in the list. */
+  get identifying(): string[] {
+    const key = this.key ?? this.entryFields.find((field) => this.within(field) === '_id');
+    return [this.list, key, this.kind, this.softRemove].flatMap((field) => field?.name ?? []);
+  }
+
+  /** Whether the argument after a target is `{ session }`, and not an attribute of that name. */
+  isOptions(given: unknown): boolean {
+    if (!isDoc(given) || Object.keys(given).join() !== 'session') return false;
+    return isSession(given.session) || !this.entryFields.some((field) => this.within(field) === 'session');
+  }
+
   seek(target: unknown): Sought {
     const { key, kind, list } = this;
-    if (target == null)
-      refuseArgument(`${list.label} has no member ${show(target)}. Give a document, an id or a value.`);
+    if (target == null || isPending(target) || (isList(target) && key?.leaf.instance !== 'Mixed'))
+      refuseArgument(`A target for ${list.label} is one document, id or value, not ${describe(target)}.`);
     if (isEmbedded(target) && list.schema) {
       const seed = contentOf(target);
       return { label: show(seed._id ?? seed), key: this.keyOf(seed, true), seed, isEntry: true };
@@ -97,7 +123,7 @@ export class Roster {
       const id = isDoc(target) ? target._id : target;
       const idField = this.entryFields.find((field) => this.within(field) === '_id');
       const key = keyOf(id != null && idField ? this.cast(idField, id) : storable(target));
-      return { label: show(target), key, seed: isDoc(target) ? target : { _id: id }, isEntry: true };
+      return { label: describe(target), key, seed: isDoc(target) ? target : { _id: id }, isEntry: true };
     }
 
     const given = isDocument(target) ? this.keyIn(target, key) : target;
@@ -117,7 +143,11 @@ export class Roster {
 
   /** The attributes for an entry. A misspelt one is refused, where Mongoose would drop it in silence. */
   attributes(given: unknown): Doc {
-    if (!isDoc(given)) refuseArgument(`The attributes of an entry are an object, not ${show(given)}.`);
+    if (!isDoc(given)) refuseArgument(`The attributes of an entry are an object, not ${describe(given)}.`);
+    if (isSession(given) || isSession(given.session))
+      refuseArgument(
+        'A session is not an attribute. Give `{ session }` as an argument of its own, the last.',
+      );
     const entries = Object.entries(given).filter(([name]) => name !== '__proto__');
     const { schema } = this.list;
     const isKnown = (name: string) =>
@@ -192,7 +222,7 @@ export class Roster {
       return (field.model.find().cast(field.model, filter) as typeof filter)[field.name]?.$eq;
     } catch {
       return refuseArgument(
-        `${show(value)} does not fit ${field.label}, which is of type ${field.leaf.instance}.`,
+        `${describe(value)} does not fit ${field.label}, which is of type ${field.leaf.instance}.`,
       );
     }
   }

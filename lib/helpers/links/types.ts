@@ -10,7 +10,7 @@ export interface LinksOptions<Member = unknown> extends SessionOptions {
 }
 
 /** The options of {@link Links.assign}. */
-export interface AssignOptions {
+export interface AssignOptions extends SessionOptions {
   /** Lets a row with a true `_destroy` remove its entry or document. Otherwise `_destroy` is ignored. */
   allowDestroy?: boolean;
   /** Skips the rows for which it is true, such as blank ones. It is not asked about a row that is destroyed. */
@@ -22,17 +22,19 @@ export interface AssignOptions {
 /** One list of one document. Each edit is atomic, and refreshes the list and the version in the document. */
 export interface Links<Member = unknown> {
   /** Adds a member. False if the list is unique and has it already. */
-  add(target: Target<Member>, attributes?: Attributes<Member>): Promise<boolean>;
+  add(target: Target<Member>, attributes?: Attributes<Member>, options?: SessionOptions): Promise<boolean>;
+  /** Adds a member without attributes. False if the list is unique and has it already. */
+  add(target: Target<Member>, options: SessionOptions): Promise<boolean>;
   /** Sets attributes of a target's entry. Refuses a target that is not a member. */
-  update(target: Target<Member>, attributes: Attributes<Member>): Promise<void>;
+  update(target: Target<Member>, attributes: Attributes<Member>, options?: SessionOptions): Promise<void>;
   /** Removes every member that stands for the target. False if there was none. */
-  remove(target: Target<Member>): Promise<boolean>;
+  remove(target: Target<Member>, options?: SessionOptions): Promise<boolean>;
   /** Removes the first member that stands for the target. False if there was none. */
-  removeOne(target: Target<Member>): Promise<boolean>;
+  removeOne(target: Target<Member>, options?: SessionOptions): Promise<boolean>;
   /** Makes the list these targets, in this order. Those who stay keep their attributes. */
-  set(targets: readonly Target<Member>[]): Promise<void>;
+  set(targets: readonly Target<Member>[], options?: SessionOptions): Promise<void>;
   /** Changes a member's value in place. The `oneOf` paths that use it follow. */
-  rename(from: Target<Member>, to: Target<Member>): Promise<void>;
+  rename(from: Target<Member>, to: Target<Member>, options?: SessionOptions): Promise<void>;
   /** Whether the loaded list has the target. It sends no query. */
   has(target: Target<Member>): boolean;
   /** The target's entry, or value, in the loaded list. It sends no query. */

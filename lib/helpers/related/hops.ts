@@ -78,7 +78,11 @@ function hopAlong(from: AnyModel, way: Way, filters: readonly EntryFilter[], sta
   return {
     from,
     to,
-    names: [local.name, ...(refPath ? [refPath.name] : [])],
+    names: [
+      local.name,
+      ...(refPath ? [refPath.name] : []),
+      ...filters.flatMap(({ condition }) => condition.names),
+    ],
     roots: distinct([local, refPath].flatMap((field) => field?.values.roots ?? [])),
     keysIn: (doc) =>
       linksIn(doc).flatMap(({ value, model }) => (!refPath || model === to.modelName ? [value] : [])),

@@ -1,21 +1,18 @@
-import type { Document } from 'mongoose';
 import { listOf } from '../../data/collections';
-import { patch } from '../../data/patch';
-import { type Doc, show } from '../../data/values';
-import { fieldsOf } from '../../declare/fields';
-import { filter, flag, mistakeIn } from '../../declare/shapes';
-import { dataOf } from '../../documents/data';
+import { filter, flag } from '../../declare/shapes';
+import { isLoaded } from '../../documents/data';
 import { modelOf } from '../../documents/profile';
-import { isDocument } from '../../intercept/mongoose';
 import { spaceOf } from '../../intercept/registry';
 import {
   type AnyDocument,
-  contentOf,
+  describe,
   expectDocument,
+  expectOptions,
   nameOf,
   refuseArgument,
   type SessionOptions,
 } from '../context';
+import { linksInMemory } from '../in-memory';
 import { confinedQuery } from './confine';
 import { emptyQuery } from './empty';
 import { follow, followAll } from './follow';
@@ -55,9 +52,8 @@ export function related<D extends AnyDocument, P extends string>(
   options?: RelatedOptions,
 ): RelatedQuery<TargetAt<D, P>>;
 export function related(given: unknown, path: unknown, options: RelatedOptions = {}): unknown {
-  const mistake = mistakeIn(options, { entryWhere: filter, recursive: flag, session: () => undefined });
-  if (mistake) refuseArgument(`related(): ${mistake}`);
-  if (typeof path !== 'string') refuseArgument(`related() takes the name of a path, not ${show(path)}.`);
+  expectOptions('related', options, { entryWhere: filter, recursive: flag });
+  if (typeof path !== 'string') refuseArgument(`related() takes the name of a path, not ${describe(path)}.`);
   const docs = listOf(given ?? null).map((doc) => (expectDocument('related', doc), doc));
   const [doc] = docs;
   if (!doc) return emptyQuery();
@@ -72,9 +68,11 @@ export function related(given: unknown, path: unknown, options: RelatedOptions =
   const hops = hopsOf(model, path, options.entryWhere ?? {}, start);
   const [first] = hops;
   const to = hops.at(-1)?.to ?? model;
-  const partial = docs.find((one) => first?.names.some((name) => !one.isSelected(name)));
+  const partial = docs.find((one) => first?.names.some((name) => !isLoaded(one, name)));
   if (partial)
-    refuseArgument(`Cannot follow "${path}" from ${nameOf(partial)}, which was loaded without it.`);
+    refuseArgument(
+      `Cannot follow "${path}" from ${nameOf(partial)}, which was loaded without it, or with only part of it.`,
+    );
   if (options.recursive && spaceOf(to) !== space)
     refuseArgument(
       `\`recursive\` needs a path that leads back to ${model.modelName}, not to ${to.modelName}.`,
@@ -85,22 +83,4 @@ export function related(given: unknown, path: unknown, options: RelatedOptions =
   );
   const { session = doc.$session() ?? undefined } = options;
   return session === undefined ? query : query.session(session);
-}
-
-/** A document's data, with the keys back that a populate with `match` or `limit` left out. */
-function linksInMemory(doc: Document): Doc {
-  const data = contentOf(doc);
-  const edits = fieldsOf(modelOf(doc))
-    .filter((field) => field.option('ref') ?? field.option('refPath'))
-    .flatMap(({ path, entry }) =>
-      path.sites(data).flatMap(({ at }) => {
-        const around = entry?.locate(at) ?? [];
-        const owner: unknown = around.length > 0 ? doc.get(around.join('.')) : doc;
-        const name = at.slice(around.length).join('.');
-        const keys: unknown =
-          isDocument(owner) && !owner.isModified(name) ? owner.populated(name) : undefined;
-        return keys === undefined ? [] : { at, value: dataOf(keys) };
-      }),
-    );
-  return patch(data, edits);
 }

@@ -67,13 +67,13 @@ export function setMembers(list: unknown[], members: readonly unknown[]): void {
   }
 }
 
-/** A stored value as loading it would cast it. */
+/** A stored value as loading it would cast it. A subdocument's cast fails without the options. */
 export const castStored = (type: SchemaType, value: unknown, owner: Document): unknown =>
   value === undefined
     ? (type as unknown as { getDefault(doc: Document, init: boolean): unknown }).getDefault(owner, true)
     : value === null
       ? null
-      : (type.cast(value, owner, true) as unknown);
+      : (type.cast(value, owner, true, undefined, {}) as unknown);
 
 /** Drops the earlier value by which Mongoose tells that setting a path changes nothing. */
 export function forgetEarlierValue(doc: Document, root: string): void {
