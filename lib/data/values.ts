@@ -126,7 +126,7 @@ export function mayBeReordered(value: unknown): boolean {
 export function show(value: unknown): string {
   // An instance, such as a query or a connection, may be circular and is best known by its class.
   const kind = isDoc(value) ? (Object.getPrototypeOf(value) as object | null)?.constructor.name : undefined;
-  if (kind !== undefined && kind !== 'Object') return `a ${kind}`;
+  if (kind !== undefined && kind !== 'Object') return `an instance of ${kind}`;
   const data = plain(value);
   const isId = typeof data === 'object' && data !== null && 'toHexString' in data;
   const replacer = (_: string, v: unknown) => (typeof v === 'bigint' ? v.toString() : v);

@@ -53,8 +53,7 @@ export function describe(value: unknown): string {
     return 'modelName' in value ? `the model ${String(value.modelName)}` : 'a function';
   if (isPending(value)) return 'a query or promise that was not awaited';
   if (isList(value)) return 'an array';
-  const kind = isDoc(value) ? (Object.getPrototypeOf(value) as object | null)?.constructor.name : undefined;
-  return kind && kind !== 'Object' ? `an instance of ${kind}` : show(storable(value));
+  return show(isDoc(value) ? value : storable(value));
 }
 
 /** Refuses an option that is neither `session` nor one of `shapes`. */
