@@ -11,16 +11,16 @@ interface Bson {
 
 // Tags, not classes: an app may hold several copies of the bson package.
 const bsonType = (value: object) => (value as Partial<Bson>)._bsontype;
-const tagOf = (value: unknown) => Object.prototype.toString.call(value).slice(8, -1);
+const hasTag = (value: unknown, tag: `[object ${string}]`) => Object.prototype.toString.call(value) === tag;
 
 export const isList = (value: unknown): value is unknown[] => Array.isArray(value);
-export const isDate = (value: unknown): value is Date => tagOf(value) === 'Date';
+export const isDate = (value: unknown): value is Date => hasTag(value, '[object Date]');
 export const isPattern = (value: unknown): boolean =>
-  tagOf(value) === 'RegExp' || (value != null && bsonType(value) === 'BSONRegExp');
+  hasTag(value, '[object RegExp]') || (value != null && bsonType(value) === 'BSONRegExp');
 
 export function isDoc(value: unknown): value is Doc {
   if (typeof value !== 'object' || value === null || bsonType(value) !== undefined) return false;
-  return !Array.isArray(value) && tagOf(value) === 'Object';
+  return !Array.isArray(value) && hasTag(value, '[object Object]');
 }
 
 /** The elements of a list. Anything else has none. */
@@ -56,10 +56,13 @@ export function keyOf(value: unknown): string {
       return `b${bson.sub_type}:${bson.toString('hex')}`;
   }
   if (isList(value)) return `a${value.map((element) => framed(keyOf(element))).join('')}`;
-  if (isDoc(value)) return `e${Object.entries(value).map(([name, v]) => framed(name) + framed(keyOf(v))).join('')}`;
+  if (isDoc(value))
+    return `e${Object.entries(value)
+      .map(([name, v]) => framed(name) + framed(keyOf(v)))
+      .join('')}`;
   if (isDate(value)) return `d${value.getTime()}`;
   if (ArrayBuffer.isView(value)) return `b0:${Buffer.from(value as Uint8Array).toString('hex')}`;
-  return `x${tagOf(value) === 'RegExp' ? bson.toString() : JSON.stringify(value)}`;
+  return `x${hasTag(value, '[object RegExp]') ? bson.toString() : JSON.stringify(value)}`;
 }
 
 // A length marks each part off. Quoting would double the escapes at every level of nesting.
@@ -107,7 +110,7 @@ export function storable(value: unknown): unknown {
   const data: unknown = typeof toBSON === 'function' ? toBSON.call(value) : value;
   if (isList(data)) return Array.from(data, storable);
   if (isDoc(data)) return mapValues(data, storable);
-  return tagOf(data) === 'Map' ? storable(Object.fromEntries(data as Map<string, unknown>)) : data;
+  return hasTag(data, '[object Map]') ? storable(Object.fromEntries(data as Map<string, unknown>)) : data;
 }
 
 /** Whether a query takes the value as itself, and not as an operator, a pattern or a choice. */

@@ -21,7 +21,12 @@ function examine(space: Space): boolean {
   const pulls = space.referrers.filter((reference) => actionOf(reference) === 'pull');
   const leavesQuietly = (reference: Reference) =>
     keptBy(reference).every(
-      (kept) => isDirect(reference) && isBlind(kept) && kept[0].kind === 'inverse' && !kept[1].entryWhere,
+      (kept) =>
+        isDirect(reference) &&
+        reference.path.depth <= 1 &&
+        isBlind(kept) &&
+        kept[0].kind === 'inverse' &&
+        !kept[1].entryWhere,
     );
   return (
     space.rules.every(({ kind, deletes }) => !deletes || kind === 'inverse' || kind === 'onDelete') &&

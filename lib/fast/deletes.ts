@@ -1,7 +1,7 @@
-import { type Doc, isLiteral, keyOf } from '../data/values';
+import { type Doc, isLiteral } from '../data/values';
 import type { Reference } from '../declare/graph';
 import type { Budget } from '../plan/budget';
-import type { Delete } from '../plan/write';
+import { type Delete, isMany } from '../plan/write';
 import { actionOf } from '../rules/on-delete';
 import { limits } from '../run/limits';
 import { queryFor, sendDeletes } from '../run/select';
@@ -13,29 +13,31 @@ export async function deleteAsSet(unit: Unit, writes: readonly Delete[], budget:
   const [first] = writes;
   if (!first) return [];
   const { space } = first;
-  const mirrored = space.references
-    .filter((reference) => keptBy(reference).length > 0)
-    .map((reference) => ({ reference, targets: new Map<string, unknown>() }));
+  const mirrored = space.references.filter((reference) => keptBy(reference).length > 0);
+  // For many documents, the server gathers the targets faster than they could be sent here.
+  const names = isMany(first) ? [] : mirrored.map(({ path }) => path.name);
 
-  const ids: unknown[] = [];
-  const fields = ['_id', ...mirrored.map(({ reference }) => reference.path.name)];
+  const docs: Doc[] = [];
   const { filter, options } = queryFor(first, writes);
-  for await (const batch of unit.find(space, filter, fields, options)) {
+  for await (const batch of unit.find(space, filter, ['_id', ...names], options)) {
     budget.charge(batch);
-    for (const { doc } of batch) {
-      ids.push(doc._id);
-      for (const { reference, targets } of mirrored) {
-        for (const { value } of reference.path.sites(doc))
-          if (isLiteral(value)) targets.set(keyOf(value), value);
-      }
-    }
+    for (const { doc } of batch) docs.push(doc);
+  }
+  const ids = docs.map((doc) => doc._id);
+  const targets = new Map<Reference, unknown[]>();
+  for (const reference of ids.length > 0 ? mirrored : []) {
+    const { path } = reference;
+    const values = isMany(first)
+      ? await collectionOf(space).distinct(path.name, { _id: { $in: ids } } as Doc, unit.readOptions())
+      : docs.flatMap((doc) => path.sites(doc).map(({ value }) => value));
+    targets.set(reference, values.filter(isLiteral));
   }
 
   const { results, reached } = await sendDeletes(unit, first, writes, ids);
   if (reached !== ids.length) throw new Miss();
   if (ids.length === 0) return results;
   for (const reference of space.referrers) await release(unit, reference, ids);
-  for (const { reference, targets } of mirrored) await unlist(unit, reference, [...targets.values()], ids);
+  for (const [reference, keys] of targets) await unlist(unit, reference, keys, ids);
   return results;
 }
 

@@ -1,37 +1,38 @@
 import { patch } from '../data/patch';
 import { valueAt } from '../data/path';
-import { type Doc, isDoc, isLiteral, keyOf, storable } from '../data/values';
-import type { Derived, Space } from '../declare/graph';
+import { type Doc, isDoc, isLiteral, storable } from '../data/values';
 import type { List } from '../declare/list';
 import { pushed } from '../plan/foresee';
-import { mentionsOf } from '../plan/mentions';
+import { type Mention, mentionsOf } from '../plan/mentions';
 import { isWatched } from '../plan/reach';
 import { idOf, isBatchable, narrowed, type Update, type Write } from '../plan/write';
-import { counted } from '../rules/feeds';
-import { linksOf } from '../rules/links';
-import { pushable } from './pushable';
+import { guardPull } from './pull';
+import { type Pushable, pushable } from './pushable';
+import { type Tie, tiesIn } from './targets';
 
-/** A push that keeps every rule if its filter matches and its targets exist. Nothing has to be read. */
-export interface GuardedPush {
+/** A push or a pull that keeps every rule if its filter matches and its targets exist. Nothing has to be read. */
+export interface GuardedUpdate {
   readonly write: Update;
-  readonly holderId: unknown;
-  /** Each target of a new link, with the derived paths that the link adds to. */
-  readonly targets: readonly { space: Space; id: unknown; kept: readonly Derived[] }[];
+  /** The links that come, or go. */
+  readonly ties: readonly Tie[];
+  readonly step: 1 | -1;
 }
 
-/** A guard may be stricter than the rules, since a push that it stops is judged again by the general route. */
-export function guard(write: Write): GuardedPush | undefined {
+/** A guard may be stricter than the rules, since an update that it stops is judged again by the general route. */
+export function guard(write: Write): GuardedUpdate | undefined {
   if (write.kind !== 'update' || !isBatchable(write) || write.options.writeConcern?.w === 0) return undefined;
   const mentions = mentionsOf(write)?.filter(({ operator }) => operator !== '$setOnInsert') ?? [];
   const [mention, ...others] = mentions.filter((one) => isWatched(write.space, one));
   // A condition of ours on an array could change which element `$` stands for.
   if (!mention || others.length > 0 || mentions.some(({ path }) => path.includes('$'))) return undefined;
-  const members = mention.path === mention.name ? pushed(mention) : undefined;
-  const rules = members?.length ? pushable(write.space, mention.name) : null;
-  if (!members || !rules) return undefined;
+  const rules = mention.path === mention.name ? pushable(write.space, mention.name) : null;
+  return rules ? (mention.operator === '$pull' ? guardPull : guardPush)(write, mention, rules) : undefined;
+}
 
-  const holderId = storable(idOf(write));
-  const added = patch({ _id: holderId }, [{ at: mention.name.split('.'), value: members }]);
+function guardPush(write: Update, mention: Mention, rules: Pushable): GuardedUpdate | undefined {
+  const members = pushed(mention);
+  if (!members?.length) return undefined;
+  const added = patch({ _id: storable(idOf(write)) }, [{ at: mention.name.split('.'), value: members }]);
   const absent = new Map<string, unknown[]>();
   const guards: Doc[] = [];
 
@@ -55,28 +56,20 @@ export function guard(write: Write): GuardedPush | undefined {
     if (values.length > 0) guards.push({ [source.name]: { $all: values } });
   }
 
-  const targets = rules.references.flatMap(({ reference, kept }) => {
-    const links = linksOf(reference, added);
+  const ties = rules.references.flatMap(({ reference, kept }) => {
+    const own = tiesIn(added, reference, kept);
     absent.set(
       reference.path.name,
-      links.map(({ value }) => value),
+      own.map(({ id }) => id),
     );
-    const counts = kept.map(([derived, feed]) => ({
-      derived,
-      keys: new Set(counted(feed, added).map((l) => l.key)),
-    }));
-    return [...new Map(links.map(({ value }) => [keyOf(value), value]))].map(([target, id]) => ({
-      space: reference.target,
-      id,
-      kept: counts.filter(({ keys }) => keys.has(target)).map(({ derived }) => derived),
-    }));
+    return own;
   });
 
   for (const [name, values] of absent) {
     if (!values.every(isScalar)) return undefined;
     if (values.length > 0) guards.push({ [name]: { $nin: values } });
   }
-  return { write: narrowed(write, ...guards), holderId, targets };
+  return { write: narrowed(write, ...guards), ties, step: 1 };
 }
 
 const isScalar = (value: unknown) => isLiteral(value) && !isDoc(value);

@@ -20,17 +20,17 @@ type Route = (terms?: Terms) => Promise<unknown>;
 export async function fastRoute(scope: Scope, write: Write, generalRoute: Route): Promise<unknown> {
   if (!fastRoutes.enabled) return generalRoute();
   const ownTransaction = !transactionOf(scope) && (await usesTransactions(write.space));
-  let push = guard(write);
+  let guarded = guard(write);
 
-  if (push?.targets.length === 0) {
-    const { write: guarded } = push;
-    const result = await inTurn(turnstileOf(scope), false, () => send(guarded, guarded.options));
+  if (guarded?.ties.length === 0) {
+    const { write: narrowed } = guarded;
+    const result = await inTurn(turnstileOf(scope), false, () => send(narrowed, narrowed.options));
     if (effectOf(result).reached > 0) return result;
-    push = undefined;
+    guarded = undefined;
   }
   if (!ownTransaction) return generalRoute();
 
-  const shortcut = shortcutFor([{ write, push }]);
+  const shortcut = shortcutFor([{ write, guarded }]);
   const alone: Route = async (terms) => {
     if (!shortcut) return generalRoute(terms);
     try {
@@ -40,5 +40,5 @@ export async function fastRoute(scope: Scope, write: Write, generalRoute: Route)
       throw error;
     }
   };
-  return canJoin(write) ? laneOf(write.space).submit(write, push, alone) : alone();
+  return canJoin(write) ? laneOf(write.space).submit(write, guarded, alone) : alone();
 }

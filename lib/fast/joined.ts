@@ -12,13 +12,14 @@ import type { Unit } from '../run/unit';
 import { Miss } from './blind';
 import { isSetBased } from './deletable';
 import { deleteAsSet } from './deletes';
-import type { GuardedPush } from './guard';
-import { sendPushes } from './pushes';
+import type { GuardedUpdate } from './guard';
+import { sendGuarded } from './guarded';
+import { insertBlindly, isBlindInsert } from './inserts';
 
 /** One call of the app's, among those that share a transaction. */
 export interface Member {
   readonly write: Write;
-  readonly push: GuardedPush | undefined;
+  readonly guarded: GuardedUpdate | undefined;
   /** The key of the one document that it writes. */
   readonly document: string;
 }
@@ -39,12 +40,15 @@ export function optionsKey({ options }: Write): string {
 }
 
 /** A way to send writes of one type that reads less than the general route, if there is one. */
-export function shortcutFor(group: readonly Pick<Member, 'write' | 'push'>[]) {
-  const pushes = group.flatMap(({ push }) => push ?? []);
-  const deletes = group.map(({ write }) => write).filter(isSetBased);
-  if (pushes.length > 0) return (unit: Unit) => sendPushes(unit, pushes);
-  if (deletes.length < group.length) return undefined;
-  return (unit: Unit, budget: Budget) => deleteAsSet(unit, deletes, budget);
+export function shortcutFor(
+  group: readonly Pick<Member, 'write' | 'guarded'>[],
+): ((unit: Unit, budget: Budget) => Promise<unknown[]>) | undefined {
+  const updates = group.flatMap(({ guarded }) => guarded ?? []);
+  const writes = group.map(({ write }) => write);
+  if (updates.length > 0) return (unit) => sendGuarded(unit, updates);
+  if (writes.every(isBlindInsert)) return (unit, budget) => insertBlindly(unit, writes, budget);
+  if (writes.every(isSetBased)) return (unit, budget) => deleteAsSet(unit, writes, budget);
+  return undefined;
 }
 
 /** One attempt at all of `members` in one transaction. If any of them fails, nothing is stored. */
@@ -79,10 +83,10 @@ function inGroups(members: readonly Member[]): [Member, ...Member[]][] {
   const groups: [Member, ...Member[]][] = [];
   const latest = new Map<string, number>();
   const typeOf = (member: Member) =>
-    member.push ? 'push' : isIndependent(member.write) ? member.write.kind : member;
+    member.guarded ? member.guarded.step : isIndependent(member.write) ? member.write.kind : member;
   for (const member of members) {
-    // Pushes carry their own guards, so several to one document can go in one command.
-    const earliest = (latest.get(member.document) ?? -1) + (member.push ? 0 : 1);
+    // Each guard sees what the last left, so several such updates of one document can go in one command.
+    const earliest = (latest.get(member.document) ?? -1) + (member.guarded ? 0 : 1);
     const index = groups.findIndex(([other], i) => i >= earliest && typeOf(other) === typeOf(member));
     if (index < 0) groups.push([member]);
     else groups[index]?.push(member);

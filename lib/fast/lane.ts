@@ -6,10 +6,12 @@ import { TiesError } from '../errors';
 import { idOf, type Write } from '../plan/write';
 import { isRetryable, pauseBefore, type Terms } from '../run/attempts';
 import { isUndecided } from '../run/failures';
-import type { GuardedPush } from './guard';
+import type { GuardedUpdate } from './guard';
 import { commitTogether, type Member, optionsKey } from './joined';
 
 const MOST_CALLS = 128;
+/** A queue this short is not worth two commits. */
+const LEAST_SPLIT = 16;
 /** How long a slow batch may keep the next one waiting. */
 const MOST_DELAY_MS = 50;
 /** How long a batch retries as a whole, before it looks for the call that conflicts. */
@@ -33,13 +35,14 @@ class Lane {
   /** For each document, how many of its calls are under way. Its later calls wait for those. */
   private readonly busy = new Map<string, number>();
   private held = false;
+  private lastSize = 0;
 
   /** Resolves after the commit. A call that cannot go with others runs `alone`, in its caller's async context. */
-  async submit(write: Write, push: GuardedPush | undefined, alone: (terms: Terms) => Promise<unknown>) {
+  async submit(write: Write, guarded: GuardedUpdate | undefined, alone: (terms: Terms) => Promise<unknown>) {
     const document = keyOf(storable(idOf(write)));
     const since = performance.now();
     const outcome = await new Promise<Outcome>((answer) => {
-      this.queue.push({ write, push, document, since, answer, options: optionsKey(write) });
+      this.queue.push({ write, guarded, document, since, answer, options: optionsKey(write) });
       if (!this.busy.has(document)) this.advance();
     });
     if ('result' in outcome) return outcome.result;
@@ -51,6 +54,7 @@ class Lane {
     const batch = this.held ? [] : this.take();
     if (batch.length === 0) return;
     this.held = true;
+    this.lastSize = batch.length;
     let released = false;
     const release = () => {
       clearTimeout(timer);
@@ -66,8 +70,13 @@ class Lane {
   private take(): Call[] {
     const batch: Call[] = [];
     const passed = new Set<string>();
+    // The last batch's callers will be back. In two even halves, one is prepared while the server has the other.
+    const most = Math.min(
+      MOST_CALLS,
+      Math.max(LEAST_SPLIT, Math.ceil((this.queue.length + this.lastSize) / 2)),
+    );
     this.queue = this.queue.filter((call) => {
-      if (batch.length === MOST_CALLS) return true;
+      if (batch.length === most) return true;
       const { document, options } = call;
       const waits = this.busy.has(document) || passed.has(document) || options !== (batch[0] ?? call).options;
       if (waits) passed.add(document);

@@ -13,6 +13,8 @@ export interface Pushable {
   readonly references: readonly { reference: Reference; kept: readonly Kept[] }[];
   /** The `oneOf` paths inside the new entries. */
   readonly choices: readonly Choice[];
+  /** Whether a member can leave with no rule minding but those of its link. */
+  readonly mayShrink: boolean;
 }
 
 /** The rules that a filter can stand in for, or that a push cannot break. Any other means the general route. */
@@ -53,5 +55,6 @@ function examine(space: Space, name: string): Pushable | null {
     references.every(
       ({ reference, kept }) => inEntries(reference.path) && isDirect(reference) && kept.every(isBlind),
     );
-  return fits ? { list: lists[0], references, choices } : null;
+  const mayShrink = fed.length === 0 && !rules.some(({ kind }) => kind === 'min' || kind === 'onEmpty');
+  return fits ? { list: lists[0], references, choices, mayShrink } : null;
 }

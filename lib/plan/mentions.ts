@@ -13,11 +13,13 @@ export interface Mention {
 
 const isIndex = (part: string) => /^\d+$/.test(part);
 
-export const withoutPositions = (path: string): string =>
-  path
-    .split('.')
+export function withoutPositions(path: string): string {
+  if (!/\.[\d$]/.test(path)) return path;
+  const parts = path.split('.');
+  return parts
     .filter((part, i) => i === 0 || !(isIndex(part) || part === '$' || part.startsWith('$[')))
     .join('.');
+}
 
 /** Whether one dotted name is the other, or inside it. */
 export const isWithin = (name: string, outer: string): boolean =>
@@ -40,7 +42,9 @@ export function mentionsOf(write: Update): Mention[] | undefined {
   if (isReplacement(write)) return undefined;
   const isPipeline = isList(write.update);
   const mentions: Mention[] = [];
-  for (const [operator, operand] of [write.update].flat().flatMap(fieldsIn)) {
+  for (const [operator, operand] of isList(write.update)
+    ? write.update.flatMap(fieldsIn)
+    : fieldsIn(write.update)) {
     if (isPipeline && operator === '$unset') {
       for (const path of [operand].flat()) mentions.push(mention(operator, String(path)));
     } else if (isPipeline && operator !== '$set' && operator !== '$addFields') {

@@ -8,7 +8,7 @@ import { Draft, type Reader } from './draft';
 import { mentionsOf, namesIn } from './mentions';
 import { rulesReached, rulesWatching } from './reach';
 import { ALL, type Fields, type Row, union } from './row';
-import { review } from './settle';
+import { type Heeds, review } from './settle';
 import type { Delete, Insert, Update } from './write';
 
 const NEEDS_SERVER = new Error('The plan needs the server.');
@@ -42,19 +42,25 @@ const holdsLinks = (space: Space, doc: Doc | null) =>
 
 /** The documents to insert, if the rules accept them and concern no other. Undefined if they need the engine. */
 export async function planAlone(writes: readonly Insert[]): Promise<Doc[] | undefined> {
-  if (writes.some(({ space, doc }) => holdsLinks(space, doc))) return undefined;
+  const [first] = writes;
+  if (!first) return [];
+  const isUnlinked = (doc: Doc) => !holdsLinks(first.space, doc);
+  const docs = writes.every(({ doc }) => isUnlinked(doc)) ? await planOffline(writes) : undefined;
+  return docs?.every(isUnlinked) ? docs : undefined;
+}
+
+/** New documents as the rules in `heeds` leave them. Undefined if one of those refuses, or needs the server. */
+export async function planOffline(writes: readonly Insert[], heeds?: Heeds): Promise<Doc[] | undefined> {
   const draft = new Draft(offline, Budget.unlimited());
   const rows = writes.map((write) => draftInsert(draft, write));
   if (new Set(rows).size < rows.length) return undefined;
   try {
-    if ((await review(draft)).length > 0) return undefined;
+    if ((await review(draft, heeds)).length > 0) return undefined;
   } catch (error) {
     if (error === NEEDS_SERVER) return undefined;
     throw error;
   }
-  return rows.some((row) => holdsLinks(row.space, row.current))
-    ? undefined
-    : rows.map((row) => row.current).filter((doc) => doc !== null);
+  return rows.map((row) => row.current).filter((doc) => doc !== null);
 }
 
 /** Whether the write can go to the server as it is, since no rule could refuse it or follow from it. */

@@ -1,18 +1,29 @@
+import { obtain } from '../data/collections';
 import { rootOf } from '../data/path';
 import type { ActiveRule, Space } from '../declare/graph';
 import { type Mention, mentionsOf, overlap, reachOf, withoutPositions } from './mentions';
 import { ALL, type Fields, union } from './row';
 import type { Delete, Update } from './write';
 
+/** Names come from the app's updates, as the keys of a Map do, so only so many are remembered. */
+const MOST_NAMES = 1000;
+const watchers = new WeakMap<Space, Map<string, ActiveRule[]>>();
+
+function watchersOf(space: Space, name: string): ActiveRule[] {
+  const known = obtain(watchers, space, () => new Map());
+  if (known.size > MOST_NAMES) known.clear();
+  const concerns = ({ watches }: ActiveRule) =>
+    watches === ALL || watches.some((w) => overlap(name, withoutPositions(w)));
+  // An `_id` never changes, though an update may repeat it.
+  return obtain(known, name, () => (name === '_id' ? [] : space.rules.filter(concerns)));
+}
+
 /** The rules that a change to any of `names` may concern. */
 export function rulesWatching(space: Space, names: readonly string[]): ActiveRule[] {
-  // An `_id` never changes, though an update may repeat it.
-  const changeable = names.filter((name) => name !== '_id');
-  if (changeable.length === 0) return [];
-  return space.rules.filter(
-    ({ watches }) =>
-      watches === ALL || watches.some((w) => changeable.some((name) => overlap(name, withoutPositions(w)))),
-  );
+  const rules: ActiveRule[] = [];
+  for (const name of names)
+    for (const rule of watchersOf(space, name)) if (!rules.includes(rule)) rules.push(rule);
+  return rules;
 }
 
 export const isWatched = (space: Space, mention: Mention): boolean =>

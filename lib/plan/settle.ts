@@ -5,13 +5,16 @@ import type { Draft } from './draft';
 import { type Finding, isAbout } from './findings';
 import { ALL, type Change, type Row, union } from './row';
 
+/** Picks the rules that take part. */
+export type Heeds = (rule: ActiveRule) => boolean;
+
 /** Completes a draft that holds the caller's changes, and returns what stands against it. */
-export async function review(draft: Draft): Promise<Finding[]> {
+export async function review(draft: Draft, heeds?: Heeds): Promise<Finding[]> {
   const written = [...draft.unseen].filter((row) => row.writes.length > 0);
-  await present(draft, written.map(latest), 'admit', (rule, changes) => rule.admit?.(changes, draft));
+  await present(draft, written.map(latest), 'admit', (rule, changes) => rule.admit?.(changes, draft), heeds);
   for (;;) {
-    await settle(draft);
-    const findings = await judge(draft);
+    await settle(draft, heeds);
+    const findings = await judge(draft, heeds);
     // A document that a later step would delete need not stay valid: it can go now.
     const doomed = findings.length > 0 && draft.doomed ? draft.rows().filter(draft.doomed) : [];
     const faulty = doomed.filter((row) => row.current && findings.some((finding) => isAbout(finding, row)));
@@ -23,26 +26,36 @@ export async function review(draft: Draft): Promise<Finding[]> {
 const latest = (row: Row): Change => ({ row, before: row.seen, after: row.current });
 
 /** Lets the rules answer each change, and each other's answers, until nothing more changes. */
-export async function settle(draft: Draft, heeds: (rule: ActiveRule) => boolean = () => true): Promise<void> {
+export async function settle(draft: Draft, heeds?: Heeds): Promise<void> {
   while (draft.unseen.size > 0) {
     const round = [...draft.unseen].map(latest);
     draft.unseen.clear();
     for (const { row, after } of round) row.seen = after;
-    await present(draft, round, 'react', (rule, changes) =>
-      heeds(rule) ? rule.react?.(changes, draft) : undefined,
-    );
+    await present(draft, round, 'react', (rule, changes) => rule.react?.(changes, draft), heeds);
   }
 }
 
-async function judge(draft: Draft): Promise<Finding[]> {
+async function judge(draft: Draft, heeds?: Heeds): Promise<Finding[]> {
   const findings: Finding[][] = [draft.objections.flatMap((objection) => objection() ?? [])];
   const changes = outcome(draft);
-  await present(draft, changes, 'check', (rule, changed) => {
-    findings.push(changed.flatMap(({ before, after }) => (after && rule.check?.(before, after)) ?? []));
-  });
-  await present(draft, changes, 'judge', async (rule, changed) => {
-    findings.push((await rule.judge?.(changed, draft)) ?? []);
-  });
+  await present(
+    draft,
+    changes,
+    'check',
+    (rule, changed) => {
+      findings.push(changed.flatMap(({ before, after }) => (after && rule.check?.(before, after)) ?? []));
+    },
+    heeds,
+  );
+  await present(
+    draft,
+    changes,
+    'judge',
+    async (rule, changed) => {
+      findings.push((await rule.judge?.(changed, draft)) ?? []);
+    },
+    heeds,
+  );
   return findings.flat();
 }
 
@@ -67,10 +80,11 @@ async function present(
   changes: readonly Change[],
   stage: 'admit' | 'react' | 'check' | 'judge' | 'announce',
   show: (rule: ActiveRule, changes: Change[]) => unknown,
+  heeds: Heeds = () => true,
 ): Promise<void> {
   for (const [space, all] of groupBy(changes, ({ row }) => row.space)) {
     const woken = space.rules
-      .filter((rule) => stage in rule)
+      .filter((rule) => stage in rule && heeds(rule))
       .map((rule) => ({ rule, changed: all.filter((change) => concerns(rule, change)) }))
       .filter(({ changed }) => changed.length > 0);
     const lacking = woken.filter(({ rule, changed }) => changed.some(({ row }) => !row.has(rule.fields)));

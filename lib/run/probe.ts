@@ -65,10 +65,13 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
 export async function probeTogether(unit: Unit, draft: Draft, first: Update, writes: readonly Update[]) {
   const fields = union(...writes.map(fieldsReached));
   const rows = await select(draft, first, writes, fields);
-  await collectionOf(first.space).bulkWrite(writes.map(asOperation), {
-    ...unit.writeOptions(first),
-    ordered: true,
-  });
+  await collectionOf(first.space).bulkWrite(
+    writes.map((write) => asOperation(write)),
+    {
+      ...unit.writeOptions(first),
+      ordered: true,
+    },
+  );
   await readBack(unit, draft, first.space, rows, fields);
 
   const byId = new Map(rows.map((row) => [row.key, row]));

@@ -13,10 +13,13 @@ export function send(write: Write, options: WriteOptions): Promise<unknown> {
 }
 
 /** A plain update by `_id`, as an operation of `bulkWrite`. */
-export function asOperation(write: Update): mongo.AnyBulkWriteOperation<Doc> {
+export function asOperation(
+  write: Update,
+  extra: Pick<WriteOptions, 'hint'> = {},
+): mongo.AnyBulkWriteOperation<Doc> {
   const { filter, update, options } = write;
   if (isReplacement(write)) return { replaceOne: { filter, replacement: update as Doc } };
-  return { updateOne: { filter, update, arrayFilters: options.arrayFilters } };
+  return { updateOne: { filter, update, arrayFilters: options.arrayFilters, ...extra } };
 }
 
 export const updateResult = (matchedCount: number, modifiedCount: number): mongo.UpdateResult => ({

@@ -1,5 +1,6 @@
 import type { mongo } from 'mongoose';
 import { keyOf } from '../data/values';
+import type { Budget } from '../plan/budget';
 import type { Draft } from '../plan/draft';
 import { draftInsert } from '../plan/offline';
 import { fieldsReached } from '../plan/reach';
@@ -77,15 +78,16 @@ async function stageInTurn(unit: Unit, draft: Draft, writes: readonly Write[]): 
 
 const SAMPLE = 25;
 
-function stageInserts(unit: Unit, draft: Draft, first: Insert, writes: readonly Insert[]): Staged {
-  const { calculateObjectSize } = first.space.model.base.mongo.BSON;
+/** Counts several new documents against a budget. Measuring each would cost as much as sending it. */
+export function chargeInserts(budget: Budget, writes: readonly Insert[]): void {
   let size = 0;
-  // Measuring every document would cost as much as sending it.
-  const sizes = writes.map(({ doc }, i) => ({
-    size: (size = i % SAMPLE === 1 ? calculateObjectSize(doc) : size),
-  }));
-  if (writes.length > 1) draft.budget.charge(sizes);
+  const measure = ({ space, doc }: Insert) => space.model.base.mongo.BSON.calculateObjectSize(doc);
+  const sizes = writes.map((write, i) => ({ size: (size = i % SAMPLE === 1 ? measure(write) : size) }));
+  if (writes.length > 1) budget.charge(sizes);
+}
 
+function stageInserts(unit: Unit, draft: Draft, first: Insert, writes: readonly Insert[]): Staged {
+  chargeInserts(draft.budget, writes);
   const rows = writes.map((write) => draftInsert(draft, write));
   const results: unknown[] = [];
   const markStored = (count: number) => {

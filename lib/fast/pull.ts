@@ -1,0 +1,32 @@
+import { patch } from '../data/patch';
+import { isDoc, isLiteral, storable } from '../data/values';
+import type { Mention } from '../plan/mentions';
+import { idOf, narrowed, type Update } from '../plan/write';
+import type { GuardedUpdate } from './guard';
+import type { Pushable } from './pushable';
+import { tiesIn } from './targets';
+
+/** A `$pull` of all the links to one target. Its guard is that there is such a link. */
+export function guardPull(
+  write: Update,
+  { name, operand }: Mention,
+  rules: Pushable,
+): GuardedUpdate | undefined {
+  const [only, ...others] = rules.references;
+  if (!only || others.length > 0 || !rules.mayShrink || only.kept.some(([, feed]) => feed.entryWhere))
+    return undefined;
+  const { path } = only.reference;
+  const given = storable(operand);
+  const inEntry = path.name.slice(name.length + 1);
+  if (inEntry && !(isDoc(given) && Object.keys(given).join() === inEntry)) return undefined;
+  const id = isDoc(given) && inEntry ? given[inEntry] : given;
+  if (!isLiteral(id) || isDoc(id)) return undefined;
+
+  const member = inEntry ? patch({}, [{ at: inEntry.split('.'), value: id }]) : id;
+  const link = patch({ _id: storable(idOf(write)) }, [{ at: name.split('.'), value: [member] }]);
+  return {
+    write: narrowed(write, { [path.name]: id }),
+    ties: tiesIn(link, only.reference, only.kept),
+    step: -1,
+  };
+}
