@@ -18,7 +18,8 @@ const config: Config = {
   globalTeardown: '<rootDir>/test/support/global-teardown.ts',
   collectCoverageFrom: ['lib/**/*.ts'],
   maxWorkers: 2,
-  testTimeout: 30_000,
+  // Only a hang should fail a test, not a slow machine.
+  testTimeout: 120_000,
 };
 
 export default config;

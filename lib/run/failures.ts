@@ -21,11 +21,13 @@ export const codeOf = (error: unknown): unknown => driverError(error).code;
 export const isMongoError = (error: unknown): boolean =>
   typeof driverError(error).hasErrorLabel === 'function';
 
+/** Whether the server was lost, or changed its role, with a command under way. */
+export const isInterruption = (error: unknown): boolean =>
+  hasLabel(error, 'RetryableWriteError') || /^Mongo(Network|PoolCleared)/.test(driverError(error).name ?? '');
+
 /** Whether a transaction that failed before its commit may well succeed if it is tried again. */
 export const isTransient = (error: unknown): boolean =>
-  hasLabel(error, 'TransientTransactionError') ||
-  hasLabel(error, 'RetryableWriteError') ||
-  /^Mongo(Network|PoolCleared)/.test(driverError(error).name ?? '');
+  hasLabel(error, 'TransientTransactionError') || isInterruption(error);
 
 const undecided = new WeakSet<object>();
 

@@ -1,7 +1,7 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import type { ClientSession } from 'mongoose';
 import { gatherHooks } from './after-hooks';
-import { codeOf, hasLabel, isWriteConcernError, markUndecided } from './failures';
+import { codeOf, hasLabel, isInterruption, isWriteConcernError, markUndecided } from './failures';
 import { type Scope, timeoutError, writeConcernOf } from './scope';
 import { Unit } from './unit';
 
@@ -68,7 +68,8 @@ async function commit(session: ClientSession, isExpired: () => boolean): Promise
       await session.commitTransaction();
       return;
     } catch (error) {
-      const unknown = hasLabel(error, 'UnknownTransactionCommitResult');
+      // The driver does not label every lost reply.
+      const unknown = hasLabel(error, 'UnknownTransactionCommitResult') || isInterruption(error);
       if (!unknown && hasLabel(error, 'TransientTransactionError')) throw error;
       const isFinal = !unknown || isWriteConcernError(error) || codeOf(error) === MAX_TIME_EXPIRED;
       if (isFinal || isExpired()) throw markUndecided(error);

@@ -1,5 +1,5 @@
 // A sample that needs an example's own packages cannot run here. It opens with a comment that names a file under
-// examples/, and must be a piece of that file, which the example's tests run.
+// examples/ or lib/, and must be a piece of that file, which other tests run.
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 
@@ -10,7 +10,7 @@ const unindented = (code: string) => code.replace(/^ +/gm, '');
 const excerpts = readdirSync(join(root, 'docs'), { recursive: true, encoding: 'utf8' })
   .filter((page) => page.endsWith('.md'))
   .flatMap((page) =>
-    [...read(join('docs', page)).matchAll(/^```ts\n\/\/ (examples\/\S+)\n([^]*?)^```/gm)].map(
+    [...read(join('docs', page)).matchAll(/^```ts\n\/\/ ((?:examples|lib)\/\S+)\n([^]*?)^```/gm)].map(
       ([, file, code]) => [page, file!, code!] as const,
     ),
   );

@@ -69,7 +69,8 @@ describe.each(servers)('on a %s', (kind) => {
       fastRoutes.enabled = true;
     });
 
-    test.each(['off', 'on'])(
+    // Without transactions there is only one fast route, so its absence is left to the soak.
+    test.each(kind === 'standalone' && !SOAK ? ['on'] : ['off', 'on'])(
       'store and refuse what the oracle does, with the fast routes %s',
       async (routes) => {
         fastRoutes.enabled = routes === 'on';

@@ -1,9 +1,9 @@
-import { verify } from 'mongoose-ties';
+import { repair, verify } from 'mongoose-ties';
 import { servers } from '../support';
-import { database, errorOf, reasonOf, ref } from '../support/database';
+import { database, errorOf, newId, reasonOf, ref } from '../support/database';
 
 describe.each(servers)('a before hook that writes, on a %s', (kind) => {
-  const { connection, model, read, stored } = database(kind);
+  const { connection, model, read, stored, tamper } = database(kind);
   const [beforeAdd, beforeRemove] = [jest.fn(), jest.fn()];
   const User = model('User', { name: String, events: [ref('Event')], count: Number });
   const tie = { inverse: 'events', counter: 'count', copy: { name: 'name' }, onDelete: 'pull' };
@@ -72,6 +72,15 @@ describe.each(servers)('a before hook that writes, on a %s', (kind) => {
     );
     await ada.deleteOne();
     expect((await stored(Event)).map(({ guests }) => guests)).toEqual([[], []]);
+  });
+
+  test('does not keep repair from pulling a dangling link', async () => {
+    await tamper(party, { $push: { guests: { user: newId() } } });
+    beforeRemove.mockImplementation(({ session }) =>
+      User.updateOne({ _id: bob._id }, { name: 'B' }, { session }),
+    );
+    expect(await repair(connection, { dangling: true })).toEqual({ repaired: 1, remaining: 0 });
+    expect((await read(party)).guests).toEqual([]);
   });
 
   test('is stopped if it never runs out of links to add', async () => {

@@ -10,7 +10,7 @@ import { inUnit } from '../../run/attempts';
 import { FAILED_VALIDATION, isMongoError, isRejection } from '../../run/failures';
 import { flush, pinning } from '../../run/flush';
 import { limits } from '../../run/limits';
-import { callBeforeHooks, carryOut, takeBack } from '../../run/perform';
+import { callBeforeHooks, carryOut, type Opening, takeBack } from '../../run/perform';
 import { type Scope, transactionOf } from '../../run/scope';
 import { collectionOf, type Unit } from '../../run/unit';
 import type { Inspection } from '../inspections/inspection';
@@ -48,11 +48,18 @@ export async function mend(
         await collectionOf(inspection.space).bulkWrite(pinning(ids), unit.writeOptions());
 
       const draft = audit.draftIn(unit, budget());
-      const diagnosis = await audit.examine(inspection, ids, unit, draft);
-      const chosen = diagnosis.defects.filter(wanted);
-      if (chosen.length > 0) await diagnosis.mend(chosen);
-      await (inspection.mends === 'discard' ? discard : upkeep)(unit, draft, overlay !== undefined);
-      return { draft, repaired: chosen.length, left: diagnosis.defects.length - chosen.length };
+      const counts = { repaired: 0, left: 0 };
+      const fill = async () => {
+        const diagnosis = await audit.examine(inspection, ids, unit, draft);
+        const chosen = diagnosis.defects.filter(wanted);
+        if (chosen.length > 0) await diagnosis.mend(chosen);
+        await settle(draft, inspection.mends === 'discard' ? undefined : keepsDerivedPath);
+        if (draft.deferred.length > 0) throw new Overflow();
+        Object.assign(counts, { repaired: chosen.length, left: diagnosis.defects.length - chosen.length });
+        return { results: [] };
+      };
+      await (inspection.mends === 'discard' ? discard : upkeep)(unit, draft, fill, overlay !== undefined);
+      return { draft, ...counts };
     };
     const { draft, repaired, left } = await inUnit(scope, work, { keep: !overlay });
     total.repaired += repaired;
@@ -86,9 +93,8 @@ const keepsDerivedPath = ({ kind }: ActiveRule) => KEEPERS.includes(kind);
  * Stores what only brings old links to light. Other derived paths follow, but no link comes or goes, so
  * nothing is judged, touched or announced.
  */
-async function upkeep(unit: Unit, draft: Draft, isDry: boolean): Promise<void> {
-  await settle(draft, keepsDerivedPath);
-  if (draft.deferred.length > 0) throw new Overflow();
+async function upkeep(unit: Unit, draft: Draft, fill: Opening, isDry: boolean): Promise<void> {
+  await fill(unit, draft);
   if (isDry) return;
   try {
     await flush(unit, draft.rows());
@@ -99,13 +105,12 @@ async function upkeep(unit: Unit, draft: Draft, isDry: boolean): Promise<void> {
 }
 
 /** Stores the loss of some links as any other write, with all its effects, rules and hooks. */
-async function discard(unit: Unit, draft: Draft, isDry: boolean): Promise<void> {
-  await settle(draft);
-  if (draft.deferred.length > 0) throw new Overflow();
+async function discard(unit: Unit, draft: Draft, fill: Opening, isDry: boolean): Promise<void> {
   if (!isDry) {
-    await carryOut(unit, draft, () => Promise.resolve({ results: [] }));
+    await carryOut(unit, draft, fill);
     return;
   }
+  await fill(unit, draft);
   const error = refusal(await review(draft));
   if (error) throw error;
   // A hook may write, so it is asked only where that can be aborted.
