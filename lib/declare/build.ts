@@ -35,13 +35,11 @@ export function buildGraph(
     }
   }
   for (const model of models.filter((one) => !tied.has(one) && missedPlugin(one))) {
-    blame([spaceOf(model)], () =>
-      fieldsOf(model)
-        .find(({ tie }) => tie)
-        ?.fail(
-          'the model was compiled before the plugin was applied. Apply it first, in a module that the models import.',
-        ),
-    );
+    blame([spaceOf(model)], () => {
+      const advice = 'Apply it first, in a module that the models import.';
+      for (const field of fieldsOf(model))
+        if (field.tie) field.fail(`its model was compiled before the plugin was applied. ${advice}`);
+    });
   }
   // Two models on one collection may repeat a tie, which must still take effect once.
   const declarations = distinctBy(
