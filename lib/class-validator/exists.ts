@@ -9,9 +9,8 @@ import type { AnyModel } from '../declare/graph';
  * takes one query. It is asynchronous, so `validateSync` skips it. Add `@IsOptional()` to allow null.
  * It gives an early, friendly answer; only a `tie` keeps the document from being deleted a moment later.
  *
- * On a property of a class `Invitation`: `@Exists(() => User) guests!: string[]`.
- *
  * @example
+ * class Invitation {@Exists(() => User) guests!: string[]}
  * const errors = await validate(Object.assign(new Invitation(), { guests: [ada.id] }));
  */
 export function Exists(
