@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import type { ContenderName } from '../contenders';
 import type { Job, Outcome } from './clients';
 
-const HUNG_MS = 180_000;
+const HUNG_MS = 600_000;
 
 export type Worker = (job: Job) => Promise<Outcome>;
 
