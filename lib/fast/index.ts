@@ -10,6 +10,7 @@ import { effectOf, send } from '../run/send';
 import { usesTransactions } from '../run/support';
 import { Miss } from './blind';
 import { guard } from './guard';
+import { isBlindInsert } from './inserts';
 import { canJoin, shortcutFor } from './joined';
 import { laneOf } from './lane';
 import { fastRoutes } from './switch';
@@ -30,15 +31,29 @@ export async function fastRoute(scope: Scope, write: Write, generalRoute: Route)
   }
   if (!ownTransaction) return generalRoute();
 
-  const shortcut = shortcutFor([{ write, guarded }]);
   const alone: Route = async (terms) => {
-    if (!shortcut) return generalRoute(terms);
-    try {
-      return (await inUnit(scope, (unit) => shortcut(unit, new Budget(limits)), terms))[0];
-    } catch (error) {
-      if (error instanceof Miss || isRejection(error)) return generalRoute(terms);
-      throw error;
-    }
+    const results = await tryShortcut(scope, [{ write, guarded }], terms);
+    return results ? results[0] : generalRoute(terms);
   };
   return canJoin(write) ? laneOf(write.space).submit(write, guarded, alone) : alone();
+}
+
+/** Stores the inserts of one call without reading their targets, where it can. Undefined if nothing was stored. */
+export async function fastInserts(scope: Scope, writes: readonly Write[]): Promise<unknown[] | undefined> {
+  const applies = fastRoutes.enabled && writes.every(isBlindInsert) && !transactionOf(scope);
+  if (!applies || !(await usesTransactions(scope.space))) return undefined;
+  return tryShortcut(
+    scope,
+    writes.map((write) => ({ write, guarded: undefined })),
+  );
+}
+
+async function tryShortcut(scope: Scope, group: Parameters<typeof shortcutFor>[0], terms?: Terms) {
+  const shortcut = shortcutFor(group);
+  try {
+    return shortcut && (await inUnit(scope, (unit) => shortcut(unit, new Budget(limits)), terms));
+  } catch (error) {
+    if (error instanceof Miss || isRejection(error)) return undefined;
+    throw error;
+  }
 }

@@ -1,6 +1,7 @@
 import { distinct, groupBy } from '../data/collections';
 import { isLiteral, keyOf } from '../data/values';
 import { TiesError } from '../errors';
+import { fastInserts } from '../fast';
 import { Budget, Overflow } from '../plan/budget';
 import { findingsOf, isAbout } from '../plan/findings';
 import { nextGroup, type Operation } from '../plan/groups';
@@ -94,7 +95,7 @@ async function runGroup(scope: Scope, group: readonly Operation[], isLeast: bool
   const writes = group.map(({ write }) => write);
   const [only] = writes;
   try {
-    return await inUnit(scope, (unit) => perform(unit, writes));
+    return (await fastInserts(scope, writes)) ?? (await inUnit(scope, (unit) => perform(unit, writes)));
   } catch (error) {
     if (!(error instanceof Overflow) || !isLeast) throw error;
     if (only && writes.length === 1) return [await inSteps(scope, only)];
