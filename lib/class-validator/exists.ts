@@ -1,7 +1,7 @@
 import { registerDecorator, type ValidationOptions } from 'class-validator';
 import type { Model } from 'mongoose';
 import { distinctBy } from '../data/collections';
-import { isDoc, isList, isLiteral, keyOf, storable } from '../data/values';
+import { isList, isScalar, keyOf, storable } from '../data/values';
 import type { AnyModel } from '../declare/graph';
 
 /**
@@ -35,7 +35,7 @@ export function Exists(
 }
 
 async function allExist(model: AnyModel, given: readonly unknown[]): Promise<boolean> {
-  if (!given.every((value) => isLiteral(value) && !isDoc(value))) return false;
+  if (!given.every(isScalar)) return false;
   let ids: unknown[];
   try {
     ids = distinctBy(

@@ -119,6 +119,9 @@ export function isLiteral(value: unknown): boolean {
   return !isDoc(value) || !Object.keys(value).some((name) => name.startsWith('$'));
 }
 
+/** A literal that has no fields of its own. */
+export const isScalar = (value: unknown): boolean => isLiteral(value) && !isDoc(value);
+
 /** JavaScript sorts fields such as "2" first, so a value that has one may no longer equal its stored self. */
 export function mayBeReordered(value: unknown): boolean {
   if (isList(value)) return value.some(mayBeReordered);

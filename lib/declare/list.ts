@@ -36,6 +36,12 @@ export class List {
     this.sizeNames = [`${field.name}.#`, ...field.path.names.slice(1), ...(this.entryWhere?.names ?? [])];
   }
 
+  /** Whether some rule depends on its length. */
+  get isBounded(): boolean {
+    const { min, max, onEmpty } = this.tie;
+    return (min ?? max ?? onEmpty) !== undefined;
+  }
+
   counts(member: unknown): boolean {
     return this.entryWhere?.matches(member) ?? true;
   }

@@ -4,6 +4,7 @@ import { rootOf, valueAt } from '../data/path';
 import { type Doc, keyOf, numberOf } from '../data/values';
 import type { Space } from '../declare/graph';
 import { rawFields, rawValue } from '../intercept/mongoose';
+import { IDS_PER_QUERY } from '../plan/draft';
 import { passThrough } from '../run/dispatch';
 import { scopeOf, transactionOf } from '../run/scope';
 import { Unit } from '../run/unit';
@@ -23,7 +24,6 @@ export interface Stale {
   readonly versioned: boolean;
 }
 
-const IDS_PER_QUERY = 50_000;
 let reads = 0;
 
 /** Reads stale paths again, in one query for each collection. It never fails. */

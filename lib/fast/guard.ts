@@ -1,6 +1,6 @@
 import { patch } from '../data/patch';
 import { valueAt } from '../data/path';
-import { type Doc, isDoc, isLiteral, storable } from '../data/values';
+import { type Doc, isScalar, storable } from '../data/values';
 import type { List } from '../declare/list';
 import { pushed } from '../plan/foresee';
 import { type Mention, mentionsOf } from '../plan/mentions';
@@ -71,8 +71,6 @@ function guardPush(write: Update, mention: Mention, rules: Pushable): GuardedUpd
   }
   return { write: narrowed(write, ...guards), ties, step: 1 };
 }
-
-const isScalar = (value: unknown) => isLiteral(value) && !isDoc(value);
 
 function room({ field, tie }: List, wanted: number): Doc {
   const limit = typeof tie.max === 'string' ? `$${field.sibling('max', tie.max).name}` : tie.max;

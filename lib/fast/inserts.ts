@@ -1,5 +1,5 @@
 import { obtain } from '../data/collections';
-import { isDoc, isLiteral } from '../data/values';
+import { isScalar } from '../data/values';
 import type { ActiveRule, Space } from '../declare/graph';
 import type { Budget } from '../plan/budget';
 import { planOffline } from '../plan/offline';
@@ -42,7 +42,7 @@ export async function insertBlindly(
     const kept = keptBy(reference);
     return docs.flatMap((doc) => tiesIn(doc, reference, kept));
   });
-  if (!ties.every(({ id }) => isLiteral(id) && !isDoc(id))) throw new Miss();
+  if (!ties.every(({ id }) => isScalar(id))) throw new Miss();
 
   // The targets go first: they are what other transactions conflict on, and then less work is lost.
   await writeTargets(unit, ties, 1);

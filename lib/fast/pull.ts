@@ -1,5 +1,5 @@
 import { patch } from '../data/patch';
-import { isDoc, isLiteral, storable } from '../data/values';
+import { isDoc, isScalar, storable } from '../data/values';
 import type { Mention } from '../plan/mentions';
 import { idOf, narrowed, type Update } from '../plan/write';
 import type { GuardedUpdate } from './guard';
@@ -20,7 +20,7 @@ export function guardPull(
   const inEntry = path.name.slice(name.length + 1);
   if (inEntry && !(isDoc(given) && Object.keys(given).join() === inEntry)) return undefined;
   const id = isDoc(given) && inEntry ? given[inEntry] : given;
-  if (!isLiteral(id) || isDoc(id)) return undefined;
+  if (!isScalar(id)) return undefined;
 
   const member = inEntry ? patch({}, [{ at: inEntry.split('.'), value: id }]) : id;
   const link = patch({ _id: storable(idOf(write)) }, [{ at: name.split('.'), value: [member] }]);

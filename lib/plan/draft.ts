@@ -27,7 +27,7 @@ export type ReadOptions = Pick<
 export const ID = new Path(['_id']);
 
 /** Keeps a query well below the server's limit on a command's size. */
-const IDS_PER_QUERY = 50_000;
+export const IDS_PER_QUERY = 50_000;
 
 class Table {
   readonly rows = new Map<string, Row>();

@@ -86,9 +86,8 @@ export function commutes(write: Write): boolean {
   return obtain(orderFree, space, () => {
     const neighbours = [space, ...space.references.map(({ target }) => target)];
     const isRestricted = (other: Space, name: string) =>
-      other.lists.some(
-        ({ field, tie }) => field.name === name && (tie.min ?? tie.max ?? tie.onEmpty) !== undefined,
-      ) || other.choices.some(({ source }) => source.name === name);
+      other.lists.some(({ field, isBounded }) => field.name === name && isBounded) ||
+      other.choices.some(({ source }) => source.name === name);
     const scarce = neighbours.some((other) =>
       other.derived.some(
         ({ kind, field, feeds }) =>

@@ -43,7 +43,7 @@ export class Ledger {
         obtain(this.gone, space, () => new Map()).set(structuredClone(key), false);
       if (!after || row.writes.length > 0) continue;
       // Only a list's length adds up across drafts to a verdict that none of them reaches alone.
-      const bounded = space.lists.filter(({ tie }) => (tie.min ?? tie.max ?? tie.onEmpty) !== undefined);
+      const bounded = space.lists.filter(({ isBounded }) => isBounded);
       const changed = bounded
         .flatMap(({ path }) => path.roots)
         .filter((root) => before?.[root] !== after[root]);
