@@ -1,5 +1,6 @@
 import type { Connection, Schema } from 'mongoose';
-import { refuseCall, tiedSpaces } from './audit/arguments';
+import { refuseCall } from './arguments';
+import { tiedSpaces } from './audit/arguments';
 import { settingsFrom } from './declare/settings';
 import { adopt } from './intercept/registry';
 import type { TiesOptions } from './options';

@@ -1,8 +1,7 @@
 import type { ClientSession, Connection } from 'mongoose';
-import { isDoc, show } from '../data/values';
+import { hasMethod, refuseCall } from '../arguments';
 import type { Space } from '../declare/graph';
-import { callback, mistakeIn, type Shape, shape } from '../declare/shapes';
-import { TiesError } from '../errors';
+import { callback, shape } from '../declare/shapes';
 import { graphOf } from '../intercept/registry';
 
 /** How far `verify` or `repair` has come. */
@@ -23,30 +22,10 @@ export interface AuditOptions {
   signal?: AbortSignal;
 }
 
-const hasMethod = (value: unknown, name: string) =>
-  typeof value === 'object' && value !== null && typeof Reflect.get(value, name) === 'function';
-
-export const sessionShape = shape(
-  'a session',
-  (value) => value === null || hasMethod(value, 'inTransaction'),
-);
-
 export const auditShapes = {
-  session: sessionShape,
   onProgress: callback,
   signal: shape('an AbortSignal', (value) => hasMethod(value, 'throwIfAborted')),
 };
-
-export function refuseCall(name: string, problem: string): never {
-  throw new TiesError('argument', `Cannot run ${name}(): ${problem}`);
-}
-
-export function checkOptions(name: string, options: unknown, shapes: Record<string, Shape>): void {
-  const mistake = isDoc(options)
-    ? mistakeIn(options, shapes)
-    : `its options must be an object, not ${show(options)}.`;
-  if (mistake) refuseCall(name, mistake);
-}
 
 /** The collections that rules concern. Throws the first mistake in their declarations. */
 export function tiedSpaces(name: string, connection: Connection): Space[] {

@@ -1,4 +1,5 @@
 import type { ClientSession, Connection, mongo } from 'mongoose';
+import { checkOptions, refuseCall, sessionShape } from '../arguments';
 import { type Doc, identical, plain } from '../data/values';
 import type { Space } from '../declare/graph';
 import { TiesError } from '../errors';
@@ -6,7 +7,7 @@ import { readingExactly } from '../intercept/mongoose';
 import { graphOf } from '../intercept/registry';
 import { codeOf } from '../run/failures';
 import { collectionOf } from '../run/unit';
-import { type AuditOptions, checkOptions, openSpaces, refuseCall, sessionShape } from './arguments';
+import { type AuditOptions, openSpaces } from './arguments';
 import { type Clause, clausesOf, type DeclaredRule } from './validators/clauses';
 import { tagged, withOurs, withoutOurs } from './validators/tags';
 

@@ -1,6 +1,7 @@
 import type { Connection } from 'mongoose';
+import { checkOptions } from '../arguments';
 import { flag } from '../declare/shapes';
-import { type AuditOptions, auditShapes, checkOptions, openSpaces } from './arguments';
+import { type AuditOptions, auditShapes, openSpaces } from './arguments';
 import { foldsOf, inspectionsOf } from './inspections';
 import type { Inspection } from './inspections/inspection';
 import type { Defect } from './problem';

@@ -1,6 +1,7 @@
 import type { Connection } from 'mongoose';
+import { checkOptions } from '../arguments';
 import { shape } from '../declare/shapes';
-import { type AuditOptions, auditShapes, checkOptions, openSpaces } from './arguments';
+import { type AuditOptions, auditShapes, openSpaces } from './arguments';
 import { inspectionsOf } from './inspections';
 import type { Defect, Problem, ProblemKind } from './problem';
 import { Audit } from './run/audit';

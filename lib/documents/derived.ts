@@ -1,7 +1,8 @@
 import type { AnyModel } from '../declare/graph';
 import { aroundMethod, omitFromUpdate, withPathsFrozen } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
-import { modelOf, profileOf } from './profile';
+import { modelOf } from './identity';
+import { profileOf } from './profile';
 
 /** At the collection every `$set` of a derived path is deliberate, so a document must not send one that is not. */
 export function shieldDerived(model: AnyModel): void {

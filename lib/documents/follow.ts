@@ -9,9 +9,10 @@ import { tiesAreOff } from '../intercept/without-ties';
 import { ALL } from '../plan/row';
 import { linksOf } from '../rules/links';
 import { collectDocuments, dataIn } from './data';
+import { modelOf } from './identity';
 import { memoryOf, rememberStored, targetsOf } from './memory';
 import { mend } from './mend';
-import { modelOf, type Names, namesIn, type Profile, profileOf, touches } from './profile';
+import { type Names, namesIn, type Profile, profileOf, touches } from './profile';
 import { refresh, type Stale, warnOfStale } from './refresh';
 import { setStored } from './stored';
 

@@ -65,8 +65,6 @@ export function profileOf(model: AnyModel): Profile | undefined {
   return space && space.rules.length > 0 ? obtain(profiles, space, () => describe(space)) : undefined;
 }
 
-export const modelOf = (doc: Document): AnyModel => doc.constructor as AnyModel;
-
 export const namesIn = ({ field, source }: Choice): string[] => [
   ...field.values.names,
   ...source.values.names,

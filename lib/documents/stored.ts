@@ -16,8 +16,9 @@ import {
 } from '../intercept/mongoose';
 import { isWithin } from '../plan/mentions';
 import { dataOf, hidesKeys, isLoaded, isPartlySelected } from './data';
+import { modelOf } from './identity';
 import { rememberStored } from './memory';
-import { modelOf, profileOf } from './profile';
+import { profileOf } from './profile';
 
 /**
  * Shows what `stored` has at some dotted names in a loaded document, and marks nothing modified. A name inside

@@ -14,8 +14,9 @@ import {
 import { ALL } from '../plan/row';
 import { dataIn } from './data';
 import { foreignFieldOf, keptByKey, withForeignFields } from './foreign-field';
+import { modelOf } from './identity';
 import { memoryOf, targetsOf } from './memory';
-import { modelOf, profileOf } from './profile';
+import { profileOf } from './profile';
 
 /** Notes what a document is loaded and populated with, since an edit leaves no trace of what it replaced. */
 export function watchLoading(model: AnyModel): void {

@@ -9,9 +9,10 @@ import { validatorError, type Violation } from '../plan/findings';
 import { overlap, withoutPositions } from '../plan/mentions';
 import { ALL, type Fields, union } from '../plan/row';
 import { dataIn, isComplete } from './data';
+import { modelOf } from './identity';
 import { memoryOf } from './memory';
 import { lend, mend } from './mend';
-import { type Inspection, modelOf, type Names, namesIn, type Profile, profileOf, touches } from './profile';
+import { type Inspection, type Names, namesIn, type Profile, profileOf, touches } from './profile';
 
 /** Makes Mongoose validation report what a loaded document shows by itself. */
 export function extendValidation(model: AnyModel): void {

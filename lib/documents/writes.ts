@@ -14,8 +14,9 @@ import {
 } from '../intercept/mongoose';
 import { withoutPositions } from '../plan/mentions';
 import { follow, type Written } from './follow';
+import { modelOf } from './identity';
 import { memoryOf, type Saving } from './memory';
-import { modelOf, type Profile, profileOf, touches } from './profile';
+import { type Profile, profileOf, touches } from './profile';
 
 /** Follows each write that is made with loaded documents, from its start to the refresh. */
 export function followWrites(model: AnyModel): void {

@@ -1,11 +1,10 @@
 import type { ClientSession, Document } from 'mongoose';
+import { describe, refuseArgument } from '../arguments';
 import { obtain } from '../data/collections';
-import { type Doc, isDoc, isList, keyOf, plain, show, storable } from '../data/values';
+import { type Doc, isDoc, keyOf, plain } from '../data/values';
 import type { AnyModel, Space } from '../declare/graph';
-import { mistakeIn, type Shape } from '../declare/shapes';
-import { dataIn, dataOf } from '../documents/data';
-import { modelOf } from '../documents/profile';
-import { TiesError } from '../errors';
+import { dataIn } from '../documents/data';
+import { idOf, modelOf, nameOf } from '../documents/identity';
 import { ambientSession, isDocument, isEmbedded, rawFields } from '../intercept/mongoose';
 import { spaceOf } from '../intercept/registry';
 import { tiesAreOff } from '../intercept/without-ties';
@@ -26,46 +25,8 @@ export interface AnyDocument {
   isModified(): boolean;
 }
 
-export function refuseArgument(message: string): never {
-  throw new TiesError('argument', message);
-}
-
 /** A document as it would be stored, with its unsaved edits. */
 export const contentOf = (doc: Document): Doc => dataIn(rawFields(doc), ALL);
-
-export const idOf = (doc: Document): unknown => dataOf(rawFields(doc)._id);
-
-export const nameOf = (doc: Document): string => `${modelOf(doc).modelName} ${show(idOf(doc))}`;
-
-const hasMethod = (value: unknown, name: string) =>
-  typeof (value as Doc | null | undefined)?.[name] === 'function';
-
-export const isSession = (value: unknown): value is ClientSession => hasMethod(value, 'inTransaction');
-
-/** A query or a promise, which the caller forgot to await. */
-export const isPending = (value: unknown): boolean => hasMethod(value, 'then');
-
-/** An argument as it reads in a message. Mongoose's own objects are named, since they are circular. */
-export function describe(value: unknown): string {
-  if (value === undefined) return 'undefined';
-  if (isDocument(value)) return isEmbedded(value) ? 'a subdocument' : nameOf(value);
-  if (typeof value === 'function')
-    return 'modelName' in value ? `the model ${String(value.modelName)}` : 'a function';
-  if (isPending(value)) return 'a query or promise that was not awaited';
-  if (isList(value)) return 'an array';
-  return show(isDoc(value) ? value : storable(value));
-}
-
-/** Refuses an option that is neither `session` nor one of `shapes`. */
-export function expectOptions(helper: string, given: unknown, shapes: Record<string, Shape> = {}): void {
-  if (isSession(given)) refuseArgument(`${helper}() takes \`{ session }\`, not the session itself.`);
-  if (!isDoc(given) || isDocument(given))
-    refuseArgument(`The options of ${helper}() are an object, not ${describe(given)}.`);
-  const session: Shape = (value) =>
-    value === null || isSession(value) ? undefined : `\`session\` takes a session, not ${describe(value)}.`;
-  const mistake = mistakeIn(given, { ...shapes, session });
-  if (mistake) refuseArgument(`${helper}(): ${mistake}`);
-}
 
 export function expectDocument(helper: string, value: unknown): asserts value is Document {
   if (isDocument(value) && !isEmbedded(value)) return;

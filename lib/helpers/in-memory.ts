@@ -3,7 +3,7 @@ import { patch } from '../data/patch';
 import type { Doc } from '../data/values';
 import { fieldsOf } from '../declare/fields';
 import { dataOf } from '../documents/data';
-import { modelOf } from '../documents/profile';
+import { modelOf } from '../documents/identity';
 import { isDocument } from '../intercept/mongoose';
 import { contentOf } from './context';
 

@@ -1,7 +1,8 @@
+import { checkOptions, refuseArgument } from '../arguments';
 import { REMOVE } from '../data/patch';
 import { type Doc, equal, keyOf } from '../data/values';
 import type { Reference, Space } from '../declare/graph';
-import { modelOf } from '../documents/profile';
+import { idOf, modelOf, nameOf } from '../documents/identity';
 import { spaceOf } from '../intercept/registry';
 import { Budget } from '../plan/budget';
 import { Draft, ID } from '../plan/draft';
@@ -14,17 +15,7 @@ import { callAfterHooks } from '../run/after-hooks';
 import { inUnit } from '../run/attempts';
 import { carryOut, type Opening } from '../run/perform';
 import { stage } from '../run/stage';
-import {
-  type AnyDocument,
-  expectOptions,
-  expectSaved,
-  idOf,
-  nameOf,
-  notFound,
-  refuseArgument,
-  scopeFor,
-  type SessionOptions,
-} from './context';
+import { type AnyDocument, expectSaved, notFound, scopeFor, type SessionOptions } from './context';
 import { reload } from './reload';
 
 /**
@@ -42,7 +33,7 @@ export async function merge<D extends AnyDocument>(
 ): Promise<D> {
   expectSaved('merge', keep);
   expectSaved('merge', duplicate);
-  expectOptions('merge', options);
+  checkOptions('merge', options);
   const space = spaceOf(modelOf(keep));
   const refuse = (reason: string) =>
     refuseArgument(`Cannot merge ${nameOf(duplicate)} into ${nameOf(keep)}: ${reason}`);

@@ -1,12 +1,14 @@
+import { checkOptions } from '../arguments';
 import { obtain } from '../data/collections';
 import { type Doc, equal, identical, isDoc, plain } from '../data/values';
 import type { Space } from '../declare/graph';
+import { idOf } from '../documents/identity';
 import type { Blocker } from '../errors';
 import { discriminatorOf } from '../intercept/mongoose';
 import { blockersOf, isBlock } from '../plan/findings';
 import type { Change, Row } from '../plan/row';
 import { rehearse } from '../run/rehearse';
-import { type AnyDocument, expectOptions, expectSaved, idOf, scopeFor, type SessionOptions } from './context';
+import { type AnyDocument, expectSaved, scopeFor, type SessionOptions } from './context';
 
 /** What {@link previewDelete} found. */
 export interface DeletePreview {
@@ -31,7 +33,7 @@ export interface DeletePreview {
  */
 export async function previewDelete(doc: AnyDocument, options: SessionOptions = {}): Promise<DeletePreview> {
   expectSaved('previewDelete', doc);
-  expectOptions('previewDelete', options);
+  checkOptions('previewDelete', options);
   const scope = await scopeFor(doc, options);
   const effects = new Effects();
   const filter = { _id: { $eq: idOf(doc) } };

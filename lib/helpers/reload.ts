@@ -5,14 +5,14 @@ import { type Doc, keyOf, numberOf } from '../data/values';
 import { fieldsOf } from '../declare/fields';
 import type { Space } from '../declare/graph';
 import { isLoaded } from '../documents/data';
-import { modelOf } from '../documents/profile';
+import { idOf, modelOf } from '../documents/identity';
 import { setStored } from '../documents/stored';
 import { rawValue } from '../intercept/mongoose';
 import { spaceOf } from '../intercept/registry';
 import { passThrough } from '../run/dispatch';
 import { inTurn } from '../run/gate';
 import type { Scope } from '../run/scope';
-import { idOf, readStored } from './context';
+import { readStored } from './context';
 
 /** What a helper wrote to the documents themselves, beside the effects that rules may have had on them. */
 export interface Written {

@@ -1,19 +1,14 @@
 import type { Document } from 'mongoose';
+import { checkOptions } from '../arguments';
 import { type Doc, equal } from '../data/values';
 import { collectDocuments } from '../documents/data';
+import { modelOf } from '../documents/identity';
 import { memoryOf } from '../documents/memory';
-import { modelOf, profileOf } from '../documents/profile';
+import { profileOf } from '../documents/profile';
 import { refresh, type Stale } from '../documents/refresh';
 import { isDocument, rawFields } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
-import {
-  type AnyDocument,
-  contentOf,
-  expectDocument,
-  expectOptions,
-  scopeFor,
-  type SessionOptions,
-} from './context';
+import { type AnyDocument, contentOf, expectDocument, scopeFor, type SessionOptions } from './context';
 import { type Task, together } from './together';
 
 /**
@@ -26,7 +21,7 @@ import { type Task, together } from './together';
  */
 export async function saveGraph<D extends AnyDocument>(doc: D, options: SessionOptions = {}): Promise<D> {
   expectDocument('saveGraph', doc);
-  expectOptions('saveGraph', options);
+  checkOptions('saveGraph', options);
   const scope = await scopeFor(doc, options);
   const reached = new Set<Document>([doc]);
   await together(scope, savesFrom(doc, reached));

@@ -1,6 +1,7 @@
 import type { Document } from 'mongoose';
+import { refuseArgument } from '../arguments';
 import { equal, isDoc, storable } from '../data/values';
-import { modelOf } from '../documents/profile';
+import { idOf, modelOf, nameOf } from '../documents/identity';
 import { toWrite } from '../intercept/calls';
 import { type Call, withDiverter } from '../intercept/divert';
 import { Budget } from '../plan/budget';
@@ -13,7 +14,7 @@ import { carryOut } from '../run/perform';
 import type { Scope } from '../run/scope';
 import { effectOf, updateResult } from '../run/send';
 import { culpritOf, stage } from '../run/stage';
-import { idOf, nameOf, refuseArgument, spaceInForce } from './context';
+import { spaceInForce } from './context';
 
 export interface Task {
   readonly doc: Document;

@@ -1,8 +1,8 @@
+import { describe, isPending, refuseArgument } from '../../arguments';
 import { type Doc, isDoc, isList, keyOf, show } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import { callback, flag, shape } from '../../declare/shapes';
 import { isDocument } from '../../intercept/mongoose';
-import { describe, isPending, refuseArgument } from '../context';
 import type { AssignOptions } from './types';
 
 /** One row of a form, once it is known what it asks for. */

@@ -1,12 +1,14 @@
 import type { Document } from 'mongoose';
+import { refuseArgument } from '../../arguments';
 import { patch } from '../../data/patch';
 import { valueAt } from '../../data/path';
 import { elementsOf, equal, keyOf, plain, storable } from '../../data/values';
 import { fieldsOf } from '../../declare/fields';
 import type { Reference } from '../../declare/graph';
 import { refPathOf } from '../../declare/targets';
+import { idOf } from '../../documents/identity';
 import { overlap } from '../../plan/mentions';
-import { idOf, refuseArgument, storedSelf } from '../context';
+import { storedSelf } from '../context';
 import { reload } from '../reload';
 import { type Task, together } from '../together';
 import { scopeOfEdit, type Subject } from './edit';

@@ -1,12 +1,13 @@
+import { checkOptions, describe, refuseArgument } from '../../arguments';
 import { valueAt } from '../../data/path';
 import { elementsOf, equal, isDoc, isList, plain } from '../../data/values';
 import { fieldsOf } from '../../declare/fields';
 import { pathName, type Shape } from '../../declare/shapes';
 import { dataOf, isLoaded } from '../../documents/data';
-import { modelOf } from '../../documents/profile';
+import { modelOf } from '../../documents/identity';
 import { isDocument } from '../../intercept/mongoose';
 import { spaceOf } from '../../intercept/registry';
-import { type AnyDocument, describe, expectOptions, refuseArgument, type SessionOptions } from '../context';
+import type { AnyDocument, SessionOptions } from '../context';
 import { linksInMemory } from '../in-memory';
 import { edit, type Subject } from './edit';
 import { assignShapes, rowsOf } from './form';
@@ -30,14 +31,14 @@ export function links<D extends AnyDocument, P extends ListPath<D>>(
   options?: LinksOptions<MemberAt<D, P>>,
 ): Links<MemberAt<D, P>>;
 export function links(given: unknown, path: unknown, options: LinksOptions = {}): Links {
-  expectOptions('links', options, { softRemove: pathName });
+  checkOptions('links', options, { softRemove: pathName });
   const place = new Place(given, path);
   const { doc, list, label } = place;
   const roster = new Roster(spaceOf(modelOf(doc)), list, place.named, options.softRemove);
 
   /** The list, in the session that one call names, or else that of `links`. */
   const within = (method: string, own: SessionOptions = {}, shapes?: Record<string, Shape>): Subject => {
-    expectOptions(method, own, shapes);
+    checkOptions(method, own, shapes);
     return { place, roster, options: own.session === undefined ? options : own };
   };
 

@@ -1,12 +1,13 @@
 import type { Document } from 'mongoose';
+import { describe, refuseArgument } from '../../arguments';
 import { type Location, valueAt } from '../../data/path';
 import { type Doc, elementsOf, equal, show, storable } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import { suggest } from '../../declare/suggest';
-import { modelOf } from '../../documents/profile';
+import { modelOf, nameOf } from '../../documents/identity';
 import { isEmbedded } from '../../intercept/mongoose';
 import { withoutPositions } from '../../plan/mentions';
-import { contentOf, describe, expectDocument, nameOf, refuseArgument } from '../context';
+import { contentOf, expectDocument } from '../context';
 
 /** One list of one document. The entries around it are known by `_id`, since their positions may change. */
 export class Place {

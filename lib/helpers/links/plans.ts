@@ -1,8 +1,8 @@
+import { refuseArgument } from '../../arguments';
 import { groupBy } from '../../data/collections';
 import { patch } from '../../data/patch';
 import { valueAt } from '../../data/path';
 import { type Doc, isDoc, keyOf, storable } from '../../data/values';
-import { refuseArgument } from '../context';
 import { type FormRow, unknownRow } from './form';
 import type { Roster, Sought } from './roster';
 

@@ -1,4 +1,5 @@
 import type { Document } from 'mongoose';
+import { describe, isPending, isSession, refuseArgument } from '../../arguments';
 import { distinct } from '../../data/collections';
 import { valueAt } from '../../data/path';
 import { type Doc, equal, foldedKeyOf, isDoc, isList, keyOf, show, storable } from '../../data/values';
@@ -7,10 +8,10 @@ import type { Derived, Space } from '../../declare/graph';
 import type { List } from '../../declare/list';
 import { suggest } from '../../declare/suggest';
 import { refPathOf } from '../../declare/targets';
-import { modelOf } from '../../documents/profile';
+import { modelOf, nameOf } from '../../documents/identity';
 import { isDocument, isEmbedded } from '../../intercept/mongoose';
 import { isWithin } from '../../plan/mentions';
-import { contentOf, describe, isPending, isSession, nameOf, refuseArgument } from '../context';
+import { contentOf } from '../context';
 
 /** A target that the caller gave, in the list's own terms. */
 export interface Sought {

@@ -1,3 +1,4 @@
+import { refuseArgument } from '../../arguments';
 import { distinct } from '../../data/collections';
 import { type Location, valueAt } from '../../data/path';
 import { type Doc, isLiteral } from '../../data/values';
@@ -5,7 +6,6 @@ import { type Field, fieldsOf } from '../../declare/fields';
 import { compileCondition, type Condition } from '../../declare/filter';
 import type { AnyModel } from '../../declare/graph';
 import { isWithin } from '../../plan/mentions';
-import { refuseArgument } from '../context';
 import { asArgument, fieldNamed, lineage, modelNamed, type Way, wayFrom } from './ways';
 
 /** One step from documents of one model to those that they lead to. */

@@ -1,17 +1,10 @@
+import { checkOptions, describe, refuseArgument } from '../../arguments';
 import { listOf } from '../../data/collections';
 import { filter, flag } from '../../declare/shapes';
 import { isLoaded } from '../../documents/data';
-import { modelOf } from '../../documents/profile';
+import { modelOf, nameOf } from '../../documents/identity';
 import { spaceOf } from '../../intercept/registry';
-import {
-  type AnyDocument,
-  describe,
-  expectDocument,
-  expectOptions,
-  nameOf,
-  refuseArgument,
-  type SessionOptions,
-} from '../context';
+import { type AnyDocument, expectDocument, type SessionOptions } from '../context';
 import { linksInMemory } from '../in-memory';
 import { confinedQuery } from './confine';
 import { emptyQuery } from './empty';
@@ -52,7 +45,7 @@ export function related<D extends AnyDocument, P extends string>(
   options?: RelatedOptions,
 ): RelatedQuery<TargetAt<D, P>>;
 export function related(given: unknown, path: unknown, options: RelatedOptions = {}): unknown {
-  expectOptions('related', options, { entryWhere: filter, recursive: flag });
+  checkOptions('related', options, { entryWhere: filter, recursive: flag });
   if (typeof path !== 'string') refuseArgument(`related() takes the name of a path, not ${describe(path)}.`);
   const docs = listOf(given ?? null).map((doc) => (expectDocument('related', doc), doc));
   const [doc] = docs;

@@ -1,4 +1,5 @@
 import type { Schema } from 'mongoose';
+import { refuseArgument } from '../../arguments';
 import { type Doc, isDoc, isList } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import type { AnyModel } from '../../declare/graph';
@@ -7,7 +8,6 @@ import { refPathOf } from '../../declare/targets';
 import { DeclarationError } from '../../errors';
 import { spaceOf } from '../../intercept/registry';
 import { isWithin } from '../../plan/mentions';
-import { refuseArgument } from '../context';
 
 /** What a name in a path stands for: a reference, an inverse or a populate virtual. */
 export interface Way {
