@@ -76,3 +76,11 @@ export class DeclarationError extends TiesError {
     super('declaration', message);
   }
 }
+
+/** What was thrown, as it reads in a message. */
+export const messageOf = (error: unknown): string => (error instanceof Error ? error.message : String(error));
+
+/** Reports what went wrong where no caller is left to throw to. */
+export function warn(message: string): void {
+  process.emitWarning(message, 'MongooseTiesWarning');
+}

@@ -1,5 +1,5 @@
 import { isDoc, show } from '../data/values';
-import { DeclarationError } from '../errors';
+import { DeclarationError, warn } from '../errors';
 import type { TiesOptions } from '../options';
 import { callback, mistakeIn, oneOfWords, shape } from './shapes';
 
@@ -10,7 +10,7 @@ export const defaultSettings: Settings = {
   timeoutMS: 30_000,
   onHookError(error) {
     const reason = error instanceof Error ? error.message : show(error);
-    process.emitWarning(`An after hook failed, though its write is stored: ${reason}`, 'MongooseTiesWarning');
+    warn(`An after hook failed, though its write is stored: ${reason}`);
   },
 };
 

@@ -1,51 +1,13 @@
 import type { mongo } from 'mongoose';
-import { explainRejection } from '../audit/validators/rejection';
 import type { Doc } from '../data/values';
 import type { AnyModel } from '../declare/graph';
+import { messageOf } from '../errors';
 import type { Operation } from '../plan/groups';
 import { isMany, type Write } from '../plan/write';
 import type { Report } from '../run/batch';
-import { FAILED_VALIDATION, isRejection } from '../run/failures';
-import { bulkWriteResult } from './mongoose';
-
-interface Failure {
-  index: number;
-  code: number;
-  errmsg: string;
-  errInfo: unknown;
-  op: Doc;
-}
-
-/** The driver's class of this name, which it does not export, with a `cause` added. */
-class WriteError {
-  constructor(
-    readonly err: Failure,
-    readonly cause: unknown,
-  ) {}
-
-  get code(): number {
-    return this.err.code;
-  }
-  get index(): number {
-    return this.err.index;
-  }
-  get errmsg(): string {
-    return this.err.errmsg;
-  }
-  get errInfo(): unknown {
-    return this.err.errInfo;
-  }
-  getOperation(): Doc {
-    return this.err.op;
-  }
-  toJSON(): Doc {
-    const { code, index, errmsg, op } = this.err;
-    return { code, index, errmsg, op };
-  }
-  toString(): string {
-    return `WriteError(${JSON.stringify(this.toJSON())})`;
-  }
-}
+import { codeOf, errorInfoOf, FAILED_VALIDATION, isRejection } from '../run/failures';
+import { explainRejection } from '../run/rejection';
+import { bulkWriteResult, type Failure, WriteError } from './mongoose';
 
 const COUNTS = ['nInserted', 'nUpserted', 'nMatched', 'nModified', 'nRemoved'] as const;
 
@@ -89,18 +51,13 @@ export class Tally implements Report {
   }
 
   failed({ index, write }: Operation, error: unknown): void {
-    const { code, errInfo, writeErrors } = (
-      isRejection(error) ? error : {}
-    ) as Partial<mongo.MongoBulkWriteError>;
-    const cause = code === undefined ? error : explainRejection(write.space, error);
-    const reason = cause ?? error;
-    const errmsg = reason instanceof Error ? reason.message : String(reason);
-    const details: unknown = errInfo ?? [writeErrors].flat()[0]?.errInfo;
+    const fromServer = isRejection(error);
+    const cause = fromServer ? explainRejection(write.space, error) : error;
     const failure = {
       index,
-      code: Number(code ?? FAILED_VALIDATION),
-      errmsg,
-      errInfo: details,
+      code: fromServer ? Number(codeOf(error)) : FAILED_VALIDATION,
+      errmsg: messageOf(cause ?? error),
+      errInfo: fromServer ? errorInfoOf(error) : undefined,
       op: statementOf(write),
     };
     this.raw.writeErrors.push(new WriteError(failure, cause));

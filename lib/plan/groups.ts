@@ -1,7 +1,8 @@
-import { groupBy, obtain } from '../data/collections';
+import { distinct, groupBy, obtain } from '../data/collections';
+import { patch, REMOVE } from '../data/patch';
 import { type Doc, isDoc, isList, keyOf, storable } from '../data/values';
 import type { Space } from '../declare/graph';
-import { linksOf } from '../rules/links';
+import { type Link, linksOf } from '../rules/links';
 import { mentionsOf, overlap } from './mentions';
 import { asStored } from './offline';
 import { idOf, isBatchable, isReplacement, type Write } from './write';
@@ -18,6 +19,9 @@ export interface Operation {
   /** For each document of the batch that it refers to, the operations that insert it: the first that can, does. */
   readonly awaits: (readonly Operation[])[];
 }
+
+/** Operations that are judged at once. */
+export type Group = [Operation, ...Operation[]];
 
 /** Notes the forward references of a batch, since the documents of one call may refer to each other. */
 export function linkForward(space: Space, operations: readonly Operation[]): void {
@@ -41,6 +45,22 @@ export function linkForward(space: Space, operations: readonly Operation[]): voi
   }
 }
 
+/** The documents that the operations of `start` refer to and later ones insert, without their own links. */
+export function promisedTo(space: Space, start: readonly Operation[]): Doc[] {
+  const end = start.at(-1)?.position ?? -1;
+  const later = distinct(start.flatMap(suppliersOf)).filter(({ position }) => position > end);
+  return later.map(({ write }) => {
+    const doc = wholeDocument(write) ?? {};
+    const links = space.references.flatMap((reference) => linksOf(reference, doc));
+    const unlink = ({ at }: Link) => ({ at, value: typeof at.at(-1) === 'number' ? REMOVE : undefined });
+    return patch(doc, links.map(unlink));
+  });
+}
+
+/** The inserts that an operation counts on. */
+const suppliersOf = ({ awaits }: Operation): Operation[] =>
+  awaits.flatMap((suppliers) => suppliers.find(({ dropped }) => !dropped) ?? []);
+
 function wholeDocument(write: Write): Doc | null {
   if (write.kind === 'insert') return asStored(write.space, write.doc);
   return write.kind === 'update' && isReplacement(write) ? asStored(write.space, write.update as Doc) : null;
@@ -57,24 +77,28 @@ const leaves = (value: unknown): unknown[] =>
  * The operations from `start` that can be judged at once: at most `most` whose order cannot matter, and then
  * as many more as it takes to reach the documents that they refer to.
  */
-export function nextGroup(queue: readonly Operation[], start: number, most: number): Operation[] {
-  const group: Operation[] = [];
-  const ids = new Set<string>();
-  let reach = -1;
+export function nextGroup(queue: readonly Operation[], start: number, most: number): Group | undefined {
+  const first = queue[start];
+  if (!first) return undefined;
+  const group: Group = [first];
+  const ids = new Set([keyOf(idOf(first.write))]);
+  let reach = reachOf(first);
 
   for (let next; (next = queue[start + group.length]);) {
     const { write } = next;
-    const [first] = group;
     const id = keyOf(idOf(write));
-    const alike = first?.write.kind === write.kind && [first.write, write].every(commutes) && !ids.has(id);
-    if (first && !(alike && group.length < most) && next.position > reach) break;
+    const alike = first.write.kind === write.kind && commutes(first.write) && commutes(write) && !ids.has(id);
+    if (!(alike && group.length < most) && next.position > reach) break;
     group.push(next);
     ids.add(id);
-    for (const suppliers of next.awaits)
-      reach = Math.max(reach, suppliers.find(({ dropped }) => !dropped)?.position ?? -1);
+    reach = Math.max(reach, reachOf(next));
   }
   return group;
 }
+
+/** The position of the last insert that an operation waits for. */
+const reachOf = (operation: Operation): number =>
+  suppliersOf(operation).reduce((last, { position }) => Math.max(last, position), -1);
 
 const orderFree = new WeakMap<Space, boolean>();
 

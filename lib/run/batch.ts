@@ -1,19 +1,17 @@
 import { distinct, groupBy } from '../data/collections';
 import { isLiteral, keyOf } from '../data/values';
-import { TiesError } from '../errors';
 import { fastInserts } from '../fast';
 import { Budget, Overflow } from '../plan/budget';
-import { findingsOf, isAbout } from '../plan/findings';
 import { nextGroup, type Operation } from '../plan/groups';
 import { idOf } from '../plan/write';
 import { callAfterHooks } from './after-hooks';
 import { inUnit } from './attempts';
-import { isMongoError, isRejection } from './failures';
+import { blame, isOwnFault, suspect } from './blame';
+import { isMongoError } from './failures';
 import { idsInBatches } from './ids';
 import { limits } from './limits';
 import { perform } from './perform';
 import { type Scope, transactionOf } from './scope';
-import { culpritOf } from './stage';
 import { inSteps, interruption } from './steps';
 
 /** Where a batch reports what became of its operations. */
@@ -37,9 +35,14 @@ export async function runBatch(
   const queue = [...operations];
   const failures = new Map<Operation, unknown>();
   let aborted = false;
+  const giveUp = (error: unknown): never => {
+    const isPartial = report.started && !transactionOf(scope);
+    throw isPartial ? interruption(scope, 'some of its operations are stored', error) : error;
+  };
 
-  for (let start = 0, most = limits.documents; start < queue.length && !aborted;) {
+  for (let start = 0, most = limits.documents; !aborted;) {
     const group = nextGroup(queue, start, most);
+    if (!group) break;
     const isLeast = most === 1 || group.length === 1;
     try {
       const results = await runGroup(scope, group, isLeast);
@@ -49,23 +52,19 @@ export async function runBatch(
       start += group.length;
       most = Math.min(most * 2, limits.documents);
     } catch (error) {
-      if (!(error instanceof Overflow) && !isOwnFault(error)) {
-        if (!report.started || transactionOf(scope)) throw error;
-        throw interruption(scope, 'some of its operations are stored', error);
-      }
-      const operation = atFault(group, error);
-      if (!operation) throw error;
+      if (!(error instanceof Overflow) && !isOwnFault(error)) giveUp(error);
       // Once the server has aborted the caller's transaction, nothing more can be tried.
       aborted = transactionOf(scope) !== undefined && isMongoError(error);
       if (!isLeast && !aborted) {
         most = Math.ceil(Math.min(most, group.length) / 2);
         continue;
       }
-      const position = queue.indexOf(operation, start);
-      for (const dropped of queue.splice(position, ordered ? Infinity : 1)) dropped.dropped = true;
+      const fault = aborted ? suspect(group, error) : await blame(scope, group, error).catch(giveUp);
+      const gone = queue.splice(queue.indexOf(fault.operation, start), ordered ? Infinity : 1);
+      for (const operation of gone) operation.dropped = true;
       // What an ordered batch drops may be what an earlier operation refers to, which then fails first.
       if (ordered) failures.clear();
-      failures.set(operation, error);
+      failures.set(fault.operation, fault.error);
       most = 1;
     }
     await callAfterHooks(scope.committed);
@@ -102,18 +101,4 @@ async function runGroup(scope: Scope, group: readonly Operation[], isLeast: bool
     // Documents that refer to each other cannot be stored apart.
     return inUnit(scope, (unit) => perform(unit, writes, Budget.unlimited()));
   }
-}
-
-/** Whether an error is about one operation, like a duplicate key, and not about the whole call. */
-function isOwnFault(error: unknown): boolean {
-  if (error instanceof TiesError) return error.code === 'restrict' || error.code === 'limit';
-  return !isMongoError(error) || isRejection(error);
-}
-
-function atFault(group: readonly Operation[], error: unknown): Operation | undefined {
-  const findings = findingsOf(error) ?? [];
-  const isCulprit = ({ write }: Operation) =>
-    write === culpritOf(error) ||
-    findings.some((finding) => isAbout(finding, { space: write.space, id: idOf(write) }));
-  return group.find(isCulprit) ?? group[0];
 }

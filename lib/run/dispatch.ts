@@ -1,4 +1,3 @@
-import { explainRejection } from '../audit/validators/rejection';
 import { fastRoute } from '../fast';
 import { Overflow } from '../plan/budget';
 import { isInert, planAlone } from '../plan/offline';
@@ -7,6 +6,7 @@ import { callAfterHooks } from './after-hooks';
 import { inUnit, type Terms } from './attempts';
 import { inTurn } from './gate';
 import { perform } from './perform';
+import { explainRejection } from './rejection';
 import { type Scope, scopeOf, turnstileOf } from './scope';
 import { send } from './send';
 import { inSteps } from './steps';

@@ -1,4 +1,5 @@
 import type { mongo } from 'mongoose';
+import type { Doc } from '../data/values';
 
 /** Without a transaction: another process changed a document between our read and our write. */
 export class Conflict extends Error {
@@ -16,6 +17,12 @@ export const hasLabel = (error: unknown, label: string): boolean =>
   driverError(error).hasErrorLabel?.(label) === true;
 
 export const codeOf = (error: unknown): unknown => driverError(error).code;
+
+/** The server's details on a write that it turned down, alone or in a batch. */
+export function errorInfoOf(error: unknown): Doc | undefined {
+  const { errInfo, writeErrors } = (error ?? {}) as Partial<mongo.MongoBulkWriteError>;
+  return errInfo ?? [writeErrors].flat()[0]?.errInfo;
+}
 
 /** Any error of the driver or the server, from whichever copy of the driver. */
 export const isMongoError = (error: unknown): boolean =>

@@ -1,6 +1,7 @@
 import type { mongo } from 'mongoose';
 import type { Doc } from '../data/values';
 import type { Space } from '../declare/graph';
+import type { Sweep } from '../plan/budget';
 import { limits } from './limits';
 import { collectionOf } from './unit';
 
@@ -35,3 +36,7 @@ export async function* idsInBatches(
   }
   if (ids.length > 0) yield ids;
 }
+
+/** The same, for the documents that a sweep reaches. */
+export const idsSwept = (options: Pick<mongo.FindOptions, 'session'>, { space, path, values }: Sweep) =>
+  idsInBatches(options, space, path.filter({ $in: values }));

@@ -1,15 +1,14 @@
 import { TiesError } from '../errors';
 import { Budget, type Sweep } from '../plan/budget';
 import { Draft, ID } from '../plan/draft';
-import { refusal } from '../plan/findings';
+import { type Finding, refusal } from '../plan/findings';
 import { union } from '../plan/row';
 import { announce, review } from '../plan/settle';
 import type { Write } from '../plan/write';
-import type { Notice } from '../rules/rule';
 import { BeforeHooks } from './before-hooks';
 import { isMongoError } from './failures';
 import { flush, rewind } from './flush';
-import { idsInBatches } from './ids';
+import { idsSwept } from './ids';
 import { limits } from './limits';
 import { stage, type Staged } from './stage';
 import type { Unit } from './unit';
@@ -62,9 +61,18 @@ async function plan(unit: Unit, draft: Draft, open: Opening) {
   );
 }
 
-/** Gives the before hooks their say on a draft that is not going to be stored. */
-export async function callBeforeHooks(unit: Unit, draft: Draft, notices: readonly Notice[]): Promise<void> {
-  await new BeforeHooks(unit).call(draft, notices);
+/** Judges what `open` enters in the draft, and leaves nothing of it. A transaction of our own must then be aborted. */
+export async function tryOut(unit: Unit, draft: Draft, open: Opening, askHooks: boolean): Promise<Finding[]> {
+  try {
+    await open(unit, draft);
+    const findings = await review(draft);
+    if (findings.length === 0 && askHooks) await new BeforeHooks(unit).call(draft, await announce(draft));
+    await takeBack(unit, draft);
+    return findings;
+  } catch (error) {
+    await takeBack(unit, draft, error);
+    throw error;
+  }
 }
 
 /** Leaves nothing of a draft that is not to be stored. */
@@ -88,7 +96,7 @@ export const sweeping =
   };
 
 async function sweepInBatches(unit: Unit, sweep: Sweep): Promise<void> {
-  for await (const ids of idsInBatches(unit, sweep.space, sweep.path.filter({ $in: sweep.values }))) {
+  for await (const ids of idsSwept(unit, sweep)) {
     await carryOut(unit, new Draft(unit, Budget.unlimited()), sweeping(sweep, ids));
   }
 }

@@ -5,14 +5,14 @@ import { Draft } from '../plan/draft';
 import { type Finding, isBlock } from '../plan/findings';
 import { Ledger } from '../plan/ledger';
 import type { Change } from '../plan/row';
-import { announce, outcome, review } from '../plan/settle';
+import { outcome } from '../plan/settle';
 import type { Write } from '../plan/write';
 import { blocks } from '../rules/on-delete';
 import { inUnit } from './attempts';
-import { idsInBatches } from './ids';
+import { idsSwept } from './ids';
 import { limits } from './limits';
+import { type Opening, sweeping, tryOut } from './perform';
 import { portionsOf } from './portions';
-import { callBeforeHooks, type Opening, sweeping, takeBack } from './perform';
 import type { Scope } from './scope';
 import { stage } from './stage';
 import type { Unit } from './unit';
@@ -30,27 +30,14 @@ export async function rehearse(scope: Scope, write: Write, observer: Observer = 
   const deferred: Sweep[] = [];
   let findings: Finding[] = [];
 
-  const tryOut = async (open: Opening) => {
-    const draft = await inUnit(
-      scope,
-      async (unit) => {
-        const draft = new Draft(ledger.over(unit), new Budget(limits, true));
-        try {
-          await open(unit, draft);
-          const found = await review(draft);
-          if (found.length === 0 && observer.askHooks && unit.mode === 'own') {
-            await callBeforeHooks(unit, draft, await announce(draft));
-          }
-          await takeBack(unit, draft);
-          findings = findings.concat(found);
-          return draft;
-        } catch (error) {
-          await takeBack(unit, draft, error);
-          throw error;
-        }
-      },
-      { keep: false },
-    );
+  const play = async (open: Opening) => {
+    const attempt = async (unit: Unit) => {
+      const draft = new Draft(ledger.over(unit), new Budget(limits, true));
+      const askHooks = observer.askHooks === true && unit.mode === 'own';
+      return { draft, found: await tryOut(unit, draft, open, askHooks) };
+    };
+    const { draft, found } = await inUnit(scope, attempt, { keep: false });
+    findings = findings.concat(found);
     const changes = outcome(draft);
     ledger.record(changes);
     observer.onChanges?.(changes);
@@ -58,16 +45,10 @@ export async function rehearse(scope: Scope, write: Write, observer: Observer = 
   };
 
   for await (const { part, ids } of portionsOf(write)) {
-    await tryOut((unit, draft) => stage(unit, draft, [part]));
+    await play((unit, draft) => stage(unit, draft, [part]));
     if (write.kind === 'delete') ledger.markMatched(write.space, ids);
     for (let sweep; (sweep = deferred.pop());) {
-      for await (const some of idsInBatches(
-        scope.options,
-        sweep.space,
-        sweep.path.filter({ $in: sweep.values }),
-      )) {
-        await tryOut(sweeping(sweep, some));
-      }
+      for await (const some of idsSwept(scope.options, sweep)) await play(sweeping(sweep, some));
     }
     // Only a later deletion can lift an objection.
     if (write.kind !== 'delete' && findings.length > 0) return { ledger, findings };

@@ -1,6 +1,6 @@
 import type { mongo } from 'mongoose';
 import type { Doc } from '../data/values';
-import { TiesError } from '../errors';
+import { messageOf, TiesError } from '../errors';
 import { Budget, Overflow, type Sweep } from '../plan/budget';
 import { Draft } from '../plan/draft';
 import { refusal } from '../plan/findings';
@@ -10,7 +10,7 @@ import type { Delete, Write } from '../plan/write';
 import { callAfterHooks } from './after-hooks';
 import { inUnit } from './attempts';
 import { isMongoError } from './failures';
-import { idsInBatches } from './ids';
+import { idsSwept } from './ids';
 import { limits } from './limits';
 import { carryOut, type Opening, sweeping } from './perform';
 import { portionsOf } from './portions';
@@ -49,10 +49,9 @@ export async function inSteps(scope: Scope, write: Write): Promise<unknown> {
 }
 
 export function interruption({ space }: Scope, progress: string, cause: unknown): TiesError {
-  const reason = cause instanceof Error ? cause.message : String(cause);
   const message =
     `A write to ${space.model.modelName} was interrupted, and part of it is done: ${progress}, and every rule ` +
-    `holds for them. What it has not reached is as it was. The cause: ${reason}`;
+    `holds for them. What it has not reached is as it was. The cause: ${messageOf(cause)}`;
   return new TiesError('interrupted', message, { cause });
 }
 
@@ -103,8 +102,7 @@ class Steps {
   }
 
   private async drain(sweep: Sweep, under: readonly Sweep[]): Promise<void> {
-    const filter = sweep.path.filter({ $in: sweep.values });
-    for await (const ids of idsInBatches(this.scope.options, sweep.space, filter)) {
+    for await (const ids of idsSwept(this.scope.options, sweep)) {
       await this.take(sweeping(sweep, ids), [...under, sweep]);
     }
   }

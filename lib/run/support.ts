@@ -1,6 +1,6 @@
 import type { mongo } from 'mongoose';
 import type { Space } from '../declare/graph';
-import { TiesError } from '../errors';
+import { TiesError, warn } from '../errors';
 import { isStandalone } from '../intercept/mongoose';
 
 const standalone = new WeakMap<mongo.MongoClient, boolean>();
@@ -22,11 +22,10 @@ export async function usesTransactions({ connection, settings, model }: Space): 
   }
   if (!warned.has(client)) {
     warned.add(client);
-    process.emitWarning(
+    warn(
       'This MongoDB server is a standalone one, with no transactions. A crash, or a race between processes, can ' +
         'leave a stale derived path or a dangling reference, which `verify` finds and `repair` mends. Run a ' +
         "replica set (one member will do), or accept this with the plugin option transactions: 'off'.",
-      'MongooseTiesWarning',
     );
   }
   return false;

@@ -65,6 +65,61 @@ describe.each(servers)('on a %s', (kind) => {
     ]);
   });
 
+  describe('among documents of a batch that refer to each other', () => {
+    const ref = (tie: unknown) => ({ type: Number, ref: 'Node', tie });
+    const veto = ({ holderId }: { holderId: unknown }) => {
+      if (holderId === 2) throw new Error('Not this one.');
+    };
+
+    test.each([
+      ['the later of two claims to one target', { inverse: 'holder' }, 3, 'unique'],
+      ['the holder that a target has no room for', { inverse: 'few' }, 3, 'max'],
+      ['the one that a hook vetoes', { beforeAdd: veto }, 3, 'Not this one.'],
+      ['the one whose target is missing', true, 9, 'exists'],
+    ])('only %s is refused', async (_, tie, target, reason) => {
+      const db = await connect(kind);
+      const few = { type: [Number], tie: { max: 1 } };
+      const Node = db.connection.model(
+        'Node',
+        new Schema({ _id: Number, to: ref(tie), holder: Number, few }),
+      );
+      const docs = [{ _id: 1, to: 3 }, { _id: 2, to: target }, { _id: 3 }];
+
+      const { writeErrors } = await Node.collection
+        .insertMany(docs as never, { ordered: false })
+        .catch((error) => error);
+      expect(writeErrors).toMatchObject([{ index: 1 }]);
+      const { errors, message } = writeErrors[0].cause;
+      expect(errors ? Object.values<{ kind: string }>(errors)[0]!.kind : message).toBe(reason);
+      expect(await db.stored(Node)).toMatchObject([{ _id: 1, to: 3 }, { _id: 3 }]);
+    });
+
+    test('a target that claims itself gives way to an earlier claim, and to its own duplicate', async () => {
+      const db = await connect(kind);
+      const Node = db.connection.model('Node', new Schema({ _id: Number, twin: ref({ inverse: 'twin' }) }));
+      const docs = [{ _id: 1, twin: 3 }, { _id: 3, twin: 3 }, { _id: 3 }];
+
+      await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+        writeErrors: [{ index: 1 }],
+      });
+      expect(await db.stored(Node)).toMatchObject([
+        { _id: 1, twin: 3 },
+        { _id: 3, twin: 1 },
+      ]);
+    });
+
+    test('a refused document makes no duplicate of one that comes before their target', async () => {
+      const db = await connect(kind);
+      const Node = db.connection.model('Node', new Schema({ _id: Number, to: [ref(true)] }));
+      const docs = [{ _id: 1, to: [3, 9] }, { _id: 1 }, { _id: 3 }];
+
+      await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+        writeErrors: [{ index: 0 }],
+      });
+      expect(await db.stored(Node)).toMatchObject([{ _id: 1, to: [] }, { _id: 3 }]);
+    });
+  });
+
   test('an updateMany that a duplicate key stops leaves no reference behind', async () => {
     const db = await connect(kind);
     const Team = db.connection.model('Team', new Schema({ code: { type: String, unique: true } }));

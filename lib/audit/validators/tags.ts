@@ -1,31 +1,12 @@
-import { type Doc, elementsOf, isDoc, isList } from '../../data/values';
+import { type Doc, elementsOf, isDoc } from '../../data/values';
+import { rulesIn, TAG, type Tag } from '../../run/rejection';
 import { literal } from '../server/expressions';
-import type { DeclaredRule } from './clauses';
 
-const TAG = 'mongooseTies';
-
-/**
- * One clause of a validator, which carries its rule in a variable that nothing reads. The server quotes a
- * failed clause in its error, and returns the validator as it was given, so ours are known in both.
- */
-export function tagged(
-  { model, path, rule }: DeclaredRule,
-  isBroken: unknown,
-  exempt: readonly unknown[],
-): Doc {
+/** One clause of a validator. Its rule is in a variable that nothing reads, by which it is known again. */
+export function tagged({ model, path, rule }: Tag, isBroken: unknown, exempt: readonly unknown[]): Doc {
   const holds = { $not: [isBroken] };
   const passes = exempt.length > 0 ? { $or: [holds, { $in: ['$_id', literal(exempt)] }] } : holds;
   return { $expr: { $let: { vars: { [TAG]: literal({ model, path, rule }) }, in: passes } } };
-}
-
-/** The rules of our clauses, wherever they are in `value`. */
-export function rulesIn(value: unknown): DeclaredRule[] {
-  if (isList(value)) return value.flatMap(rulesIn);
-  if (!isDoc(value)) return [];
-  const tag = value[TAG];
-  return isDoc(tag) && isDoc(tag.$literal)
-    ? [tag.$literal as Doc & DeclaredRule]
-    : rulesIn(Object.values(value));
 }
 
 /** A validator without our clauses. */

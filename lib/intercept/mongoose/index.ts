@@ -6,3 +6,4 @@ export * from './methods';
 export * from './plugins';
 export * from './schemas';
 export * from './wrap';
+export * from './write-error';

@@ -1,8 +1,20 @@
-import type { mongo } from 'mongoose';
-import type { Doc } from '../../data/values';
-import type { AnyModel, Space } from '../../declare/graph';
-import { refusal, violation } from '../../plan/findings';
-import { rulesIn } from './tags';
+import { isDoc, isList } from '../data/values';
+import type { AnyModel, Space } from '../declare/graph';
+import { refusal, violation } from '../plan/findings';
+import { errorInfoOf } from './failures';
+
+/** The variable in which each clause of `installValidators` carries its rule. The server quotes a clause that fails. */
+export const TAG = 'mongooseTies';
+
+export type Tag = Record<'model' | 'path' | 'rule', string>;
+
+/** The rules of our clauses, wherever they are in `value`. */
+export function rulesIn(value: unknown): Tag[] {
+  if (isList(value)) return value.flatMap(rulesIn);
+  if (!isDoc(value)) return [];
+  const tag = value[TAG];
+  return isDoc(tag) && isDoc(tag.$literal) ? [tag.$literal as Tag] : rulesIn(Object.values(value));
+}
 
 const PROBLEMS: Partial<Record<string, string>> = {
   unique: 'would have a repeat. List each only once.',
@@ -19,19 +31,13 @@ export function explainRejection(
   space: Pick<Space, 'connection' | 'model'>,
   error: unknown,
 ): Error | undefined {
-  const { errInfo, writeErrors } = (error ?? {}) as Partial<mongo.MongoBulkWriteError>;
-  const info: Doc | undefined = errInfo ?? [writeErrors].flat()[0]?.errInfo;
+  const info = errorInfoOf(error);
   const violations = rulesIn(info?.details).map(({ model: name, path, rule }) => {
     // It may be an effect that failed, on another collection.
     const model = (space.connection.models[name] as AnyModel | undefined) ?? space.model;
     const site = { at: [path], value: undefined };
-    return violation(
-      rule,
-      { model },
-      { _id: info?.failingDocumentId },
-      site,
-      PROBLEMS[rule] ?? 'is not valid.',
-    );
+    const problem = PROBLEMS[rule] ?? 'is not valid.';
+    return violation(rule, { model }, { _id: info?.failingDocumentId }, site, problem);
   });
   const explained = refusal(violations);
   return (
