@@ -1,5 +1,6 @@
 import type { Document } from 'mongoose';
-import { type Doc, isDoc, isList, storable } from '../data/values';
+import { type Doc, isDoc, isList, keyOf, storable } from '../data/values';
+import type { Reference } from '../declare/graph';
 import {
   isDocument,
   isEmbedded,
@@ -11,6 +12,7 @@ import {
 } from '../intercept/mongoose';
 import { isWithin, overlap } from '../plan/mentions';
 import { ALL, type Fields } from '../plan/row';
+import { linksOf } from '../rules/links';
 
 /** A loaded value as it would be stored. A populated document turns back into its key. */
 export function dataOf(value: unknown): unknown {
@@ -28,6 +30,17 @@ export function dataIn(source: Doc, fields: Fields): Doc {
   return data;
 }
 
+/** A document as it would be stored, with its unsaved edits. */
+export const contentOf = (doc: Document): Doc => dataIn(rawFields(doc), ALL);
+
+/** The keys of the links in a holder's fields, populated or not. */
+export const linkKeysIn = (reference: Reference, fields: Doc): string[] =>
+  linksOf(reference, dataIn(fields, reference.path.roots)).map(({ key }) => key);
+
+/** The key of the links that point at `target`. */
+export const keyOfTarget = ({ key }: Reference, target: Document): string =>
+  keyOf(key.read(dataIn(rawFields(target), key.roots)));
+
 /** Adds the documents that a value is populated with, at any depth, to `found`. */
 export function collectDocuments(value: unknown, found: Set<Document>): void {
   if (typeof value !== 'object' || value === null) return;
@@ -41,9 +54,8 @@ export function collectDocuments(value: unknown, found: Set<Document>): void {
 export function isLoaded(doc: Document, name: string): boolean {
   const selection = selectionOf(doc);
   if (!selection) return true;
-  const slices = ([path, choice]: [string, unknown]) =>
-    (isDoc(choice) || path.endsWith('.$')) && overlap(path.replace(/\.\$$/, ''), name);
-  return doc.isSelected(name) && !Object.entries(selection).some(slices);
+  const sliced = Object.keys(selection).filter((path) => isDoc(selection[path]) || path.endsWith('.$'));
+  return doc.isSelected(name) && !sliced.some((path) => overlap(path.replace(/\.\$$/, ''), name));
 }
 
 /** Whether the projection names fields inside a path. */
@@ -59,8 +71,10 @@ export const hidesKeys = ({ options = {} }: { options?: Doc }): boolean =>
 /** Whether `dataOf` gives all that was stored at a path. `guests.#` asks only for the length of `guests`. */
 export function isComplete(doc: Document, watched: string): boolean {
   const name = watched.replace(/\.#$/, '');
-  const isMasked = Object.entries(populationsOf(doc)).some(
-    ([path, population]) => (name === watched ? overlap(path, name) : path === name) && hidesKeys(population),
-  );
-  return !isMasked && isLoaded(doc, name) && (name !== watched || !isPartlySelected(doc, name));
+  if (!isLoaded(doc, name)) return false;
+  const masked = Object.entries(populationsOf(doc))
+    .filter(([, population]) => hidesKeys(population))
+    .map(([path]) => path);
+  if (watched.endsWith('.#')) return !masked.includes(name);
+  return !masked.some((path) => overlap(path, name)) && !isPartlySelected(doc, name);
 }

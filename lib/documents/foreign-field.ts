@@ -17,7 +17,7 @@ import { dataOf } from './data';
 export const foreignFieldOf = ({ tie }: Field): string | undefined =>
   tie?.foreignField === '_id' ? undefined : tie?.foreignField;
 
-function keyOfTarget(field: Field, target: Document): unknown {
+function foreignKeyOf(field: Field, target: Document): unknown {
   const name = foreignFieldOf(field) ?? '_id';
   const key = rawValue(target, name);
   if (key == null)
@@ -30,10 +30,11 @@ export function assignByForeignField(field: Field): void {
   const name = foreignFieldOf(field);
   if (!name) return;
   field.leaf.set(function (this: unknown, value: unknown) {
-    if (!isDocument(value)) return (isDoc(value) ? valueAt(value, name.split('.')) : undefined) ?? value;
+    if (!isDoc(value)) return value;
+    if (!isDocument(value)) return valueAt(value, name.split('.')) ?? value;
     // Mongoose has just noted the path as populated by `_id`, which it would store on depopulating.
     if (isDocument(this)) Reflect.deleteProperty(populationsOf(this), field.type.path);
-    return keyOfTarget(field, value);
+    return foreignKeyOf(field, value);
   });
   if (!field.isList) return;
   const around = fieldsOf(field.model).find((other) => other.name === field.entry?.name);
@@ -42,7 +43,7 @@ export function assignByForeignField(field: Field): void {
 
 /** What a populated array keeps for `given`, a document or a key, in place of the copy that Mongoose made. */
 export function keptByKey(field: Field, owner: Document, copy: Document, given: unknown): Document {
-  const key = isDocument(given) ? keyOfTarget(field, given) : field.cast(given);
+  const key = isDocument(given) ? foreignKeyOf(field, given) : field.cast(given);
   const members = membersOf(elementsOf(rawValue(owner, field.type.path))).filter(isDocument);
   setPopulatedKey(copy, key);
   return members.find((member) => equal(dataOf(populatedKey(member)), dataOf(key))) ?? copy;

@@ -1,10 +1,14 @@
 import type { Document } from 'mongoose';
 import { show } from '../data/values';
 import type { AnyModel } from '../declare/graph';
-import { rawFields } from '../intercept/mongoose';
+import { isEmbedded, rawFields } from '../intercept/mongoose';
 import { dataOf } from './data';
 
 export const modelOf = (doc: Document): AnyModel => doc.constructor as AnyModel;
+
+/** The document that a subdocument belongs to, at any depth. Any other is its own. */
+export const topLevelOf = (doc: Document): Document =>
+  isEmbedded(doc) ? (doc as Document & { ownerDocument(): Document }).ownerDocument() : doc;
 
 export const idOf = (doc: Document): unknown => dataOf(rawFields(doc)._id);
 

@@ -13,8 +13,8 @@ export interface Saving {
   readonly version: unknown;
   /** The paths of its update. */
   paths: readonly string[];
-  /** Takes back what was applied for the sake of validation. */
-  takeBack?: () => void;
+  /** Takes back the edits that were made for the sake of validation. */
+  undoProvisional?: () => void;
   /** To call when it is over, stored or not. */
   readonly cleanups: (() => void)[];
 }
@@ -35,10 +35,10 @@ interface Memory {
 export const memoryOf = (doc: Document): Memory => notesOf(doc);
 
 /** Every loaded document that `doc` links to, or did since it was last saved. */
-export function targetsOf(doc: Document, { linking }: Profile): Set<Document> {
+export function targetsOf(doc: Document, { linkRoots }: Profile): Set<Document> {
   const memory = memoryOf(doc);
   const targets = (memory.targets ??= new Set());
-  for (const root of linking) {
+  for (const root of linkRoots) {
     collectDocuments(memory.stored?.[root], targets);
     collectDocuments(rawFields(doc)[root], targets);
   }
@@ -48,7 +48,7 @@ export function targetsOf(doc: Document, { linking }: Profile): Set<Document> {
 /** Notes that some top-level fields are stored as the document has them now. */
 export function rememberStored(doc: Document, profile: Profile, roots: readonly string[]): void {
   const memory = memoryOf(doc);
-  if (roots.some((root) => profile.linking.includes(root))) targetsOf(doc, profile);
+  if (roots.some((root) => profile.linkRoots.includes(root))) targetsOf(doc, profile);
   const others = Object.entries(memory.stored ?? {}).filter(([name]) => !roots.includes(name));
   const fresh = roots.filter((root) => profile.remembered.includes(root));
   memory.stored = { ...Object.fromEntries(others), ...dataIn(rawFields(doc), fresh) };

@@ -2,25 +2,17 @@ import type { Document } from 'mongoose';
 import { distinct, obtain } from '../data/collections';
 import { rootOf } from '../data/path';
 import type { ActiveRule, AnyModel, Choice, Reference, Space } from '../declare/graph';
-import type { Doc } from '../data/values';
 import { findSpace } from '../intercept/registry';
 import type { Violation } from '../plan/findings';
-import { overlap } from '../plan/mentions';
 import { ALL, union } from '../plan/row';
 import { namesOf } from '../rules/feeds';
-
-/** Dotted names without positions. `ALL` stands for a document that comes or goes. */
-export type Names = readonly string[] | typeof ALL;
-
-export const touches = (changed: Names, watched: Names): boolean =>
-  changed === ALL ||
-  (watched === ALL ? changed.length > 0 : watched.some((w) => changed.some((name) => overlap(name, w))));
+import { followsRemoval } from './choices';
+import { type Names, touches } from './names';
+import type { States } from './unsaved';
 
 /** A loaded document as data, for a rule that takes part in Mongoose validation. */
-export interface Inspection {
+export interface Inspection extends States {
   readonly doc: Document;
-  readonly before: Doc | null;
-  readonly after: Doc;
   /** Whether the caller wants the errors at this path. */
   readonly wants: (path: string) => boolean;
 }
@@ -31,10 +23,11 @@ export interface Inspector {
   inspectSync(inspection: Inspection): Violation[];
 }
 
-/** A path of a reference's targets, and the names in the holder that it follows. */
-interface Echo {
+/** A path of a reference's targets that a write of the holder changes: an inverse, a counter or a `touch`. */
+interface TargetPath {
   readonly reference: Reference;
   readonly name: string;
+  /** The names in the holder that it depends on. */
   readonly watches: Names;
 }
 
@@ -42,18 +35,18 @@ interface Echo {
 export interface Profile {
   readonly space: Space;
   readonly derived: readonly string[];
-  readonly echoes: readonly Echo[];
-  /** The `oneOf` paths that effects edit, or whose list they edit. */
-  readonly mended: readonly Choice[];
+  readonly targetPaths: readonly TargetPath[];
+  /** The `oneOf` paths that have effects, on themselves or on their list. */
+  readonly activeChoices: readonly Choice[];
   /** The rules that one document can be checked against. */
   readonly checks: readonly ActiveRule[];
   readonly inspectors: readonly (ActiveRule & Inspector)[];
   /** The top-level fields whose stored value a document has to remember. */
   readonly remembered: readonly string[];
-  /** The top-level fields that hold the targets of `echoes`. */
-  readonly linking: readonly string[];
+  /** The top-level fields that hold the references of `targetPaths`. */
+  readonly linkRoots: readonly string[];
   /** The top-level fields that a save must change to concern any loaded document. */
-  readonly sensitive: Names;
+  readonly triggers: Names;
 }
 
 const CHECKED = ['unique', 'min', 'max', 'oneOf'];
@@ -62,63 +55,48 @@ const profiles = new WeakMap<Space, Profile>();
 /** Undefined if no rule concerns the model. */
 export function profileOf(model: AnyModel): Profile | undefined {
   const space = findSpace(model);
-  return space && space.rules.length > 0 ? obtain(profiles, space, () => describe(space)) : undefined;
+  return space && space.rules.length > 0 ? obtain(profiles, space, () => buildProfile(space)) : undefined;
 }
 
-export const namesIn = ({ field, source }: Choice): string[] => [
-  ...field.values.names,
-  ...source.values.names,
-];
-
-function describe(space: Space): Profile {
-  const echoes = space.references.flatMap(echoesOf);
-  const mended = space.choices.filter(
-    ({ field: { tie } }) => tie?.addMissing === true || (tie?.onRemove ?? 'restrict') !== 'restrict',
+function buildProfile(space: Space): Profile {
+  const targetPaths = space.references.flatMap(targetPathsOf);
+  const activeChoices = space.choices.filter(
+    (one) => one.field.tie?.addMissing === true || followsRemoval(one),
   );
   // The write discards what a document says about a path that the library keeps.
   const kept = space.derived.filter(({ feeds }) => !feeds[0]?.writable).map(({ field }) => field.name);
   const checks = space.rules.filter((rule) => CHECKED.includes(rule.kind) && !touches(kept, rule.watches));
   const inspectors = space.rules.filter((rule): rule is ActiveRule & Inspector => 'inspect' in rule);
-  const emptying = space.rules.filter(({ kind }) => kind === 'onEmpty');
-  const selfLinks = space.references.filter(({ target }) => target === space);
-  const profile = {
-    space,
-    derived: distinct(space.derived.map(({ field }) => field.name)),
-    echoes,
-    mended,
-    checks,
-    inspectors,
-    remembered: distinct([
-      ...[...checks, ...inspectors, ...emptying].flatMap(({ triggers }) =>
-        triggers === ALL ? [] : triggers,
-      ),
-      ...mended.flatMap(({ field, source }) => [...field.values.roots, ...source.values.roots]),
-      ...selfLinks.flatMap(({ path }) => path.roots),
-    ]),
-    linking: distinct(echoes.flatMap(({ reference }) => reference.path.roots)),
-  };
-  const sensitive = union(
-    profile.remembered,
-    ...echoes.map(({ watches }) => (watches === ALL ? ALL : watches.map(rootOf))),
-    ...space.derived.flatMap(({ field, feeds }) => [
-      field.path.roots,
-      ...feeds
-        .filter(({ reference }) => reference.holder === space)
-        .map(({ reference }) => reference.path.roots),
-    ]),
+
+  const comparing = [...checks, ...inspectors, ...space.rules.filter(({ kind }) => kind === 'onEmpty')];
+  const remembered = distinct([
+    ...comparing.flatMap(({ triggers }) => (triggers === ALL ? [] : triggers)),
+    ...activeChoices.flatMap(({ field, source }) => [...field.values.roots, ...source.values.roots]),
+    ...space.references.filter(({ target }) => target === space).flatMap(({ path }) => path.roots),
+  ]);
+  const ownFeeds = space.derived
+    .flatMap(({ feeds }) => feeds)
+    .filter(({ reference }) => reference.holder === space);
+  const triggers = union(
+    remembered,
+    ...targetPaths.map(({ watches }) => (watches === ALL ? ALL : watches.map(rootOf))),
+    ...space.derived.map(({ field }) => field.path.roots),
+    ...ownFeeds.map(({ reference }) => reference.path.roots),
   );
-  return { ...profile, sensitive };
+  const derived = distinct(space.derived.map(({ field }) => field.name));
+  const linkRoots = distinct(targetPaths.flatMap(({ reference }) => reference.path.roots));
+  return { space, derived, targetPaths, activeChoices, checks, inspectors, remembered, linkRoots, triggers };
 }
 
-function echoesOf(reference: Reference): Echo[] {
+function targetPathsOf(reference: Reference): TargetPath[] {
   const { field, target } = reference;
-  const echoes: Echo[] = target.derived
+  const paths: TargetPath[] = target.derived
     .filter(({ kind }) => kind !== 'copy')
     .flatMap((derived) =>
       derived.feeds
         .filter((feed) => feed.reference === reference)
         .map((feed) => ({ reference, name: derived.field.name, watches: namesOf(feed) })),
     );
-  const stamp = field.tie?.touch === true ? target.updatedAt?.name : field.tie?.touch;
-  return stamp ? [...echoes, { reference, name: stamp, watches: ALL }] : echoes;
+  const touched = field.tie?.touch === true ? target.updatedAt?.name : field.tie?.touch;
+  return touched ? [...paths, { reference, name: touched, watches: ALL }] : paths;
 }

@@ -1,28 +1,17 @@
-import type { ClientSession, Document } from 'mongoose';
-import { chunksOf, distinct, groupBy, obtain } from '../data/collections';
-import { rootOf, valueAt } from '../data/path';
-import { type Doc, keyOf, numberOf } from '../data/values';
+import type { ClientSession } from 'mongoose';
+import { chunksOf, distinct, distinctBy, groupBy } from '../data/collections';
+import { rootOf } from '../data/path';
+import { type Doc, keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
-import { rawFields, rawValue } from '../intercept/mongoose';
 import { IDS_PER_QUERY } from '../plan/draft';
 import { passThrough } from '../run/dispatch';
-import { scopeOf, transactionOf } from '../run/scope';
-import { Unit } from '../run/unit';
-import { dataOf, isLoaded } from './data';
+import { scopeOf } from '../run/scope';
+import { isLoaded } from './data';
+import { idOf } from './identity';
 import { memoryOf } from './memory';
-import { setStored } from './stored';
-
-/** The paths of one loaded document that a write may have changed. */
-export interface Stale {
-  readonly doc: Document;
-  readonly space: Space;
-  /** Those that the library keeps. */
-  readonly kept: Set<string>;
-  /** The user's own data, an edit of which moves the version. */
-  readonly edited: Set<string>;
-  /** The save moved the version itself, so no effect did. */
-  readonly versioned: boolean;
-}
+import { readStored } from './read';
+import type { Stale } from './stale';
+import { setStored, versionsAhead } from './stored';
 
 let reads = 0;
 
@@ -48,34 +37,37 @@ export function warnOfStale(error: unknown): void {
 }
 
 const namesOf = ({ kept, edited }: Stale) => [...kept, ...edited];
-const idOf = ({ doc }: Stale) => dataOf(rawFields(doc)._id);
 
 async function reread(space: Space, stale: readonly Stale[], session: ClientSession | undefined) {
   const scope = scopeOf({ space, options: session ? { session } : {} });
-  const unit = new Unit(scope, transactionOf(scope) ? 'callers' : 'none', session);
-  const byId = groupBy(stale, (one) => keyOf(idOf(one)));
-  const ids = Array.from(byId.values(), ([first]) => idOf(first));
+  const ids = distinctBy(
+    stale.map(({ doc }) => idOf(doc)),
+    keyOf,
+  );
   const fields = distinct([...space.basics, ...stale.flatMap(namesOf).map(rootOf)]);
 
   await passThrough(scope, async () => {
     const read = ++reads;
-    for await (const batch of unit.find(space, { _id: { $in: ids } }, fields))
-      for (const { doc } of batch) for (const one of byId.get(keyOf(doc._id)) ?? []) show(one, doc, read);
+    const found = await readStored(scope, space, ids, fields);
+    for (const one of stale) {
+      const stored = found.get(keyOf(idOf(one.doc)));
+      if (stored) applyRead(one, stored, read);
+    }
   });
 }
 
-function show(stale: Stale, stored: Doc, read: number): void {
+function applyRead(stale: Stale, stored: Doc, read: number): void {
   const { doc, space, edited, versioned } = stale;
   // Saves that share a target may get their answers in any order.
   const shown = (memoryOf(doc).reads ??= new Map<string, number>());
-  const names = namesOf(stale).filter((name) => obtain(shown, name, () => 0) < read);
+  const names = namesOf(stale).filter((name) => (shown.get(name) ?? 0) < read);
   for (const name of names) shown.set(name, read);
-  if (!setStored(doc, stored, names).some((name) => edited.has(name))) return;
+  const changed = setStored(doc, stored, names);
+  if (!changed.some((name) => edited.has(name))) return;
 
   const { versionKey, updatedAt } = space;
   if (updatedAt) setStored(doc, stored, [updatedAt.name]);
   if (!versionKey || versioned) return;
   // Any further step was someone else's edit, which this document has not seen and must still conflict with.
-  const next = (numberOf(rawValue(doc, versionKey)) ?? 0) + 1;
-  if (numberOf(valueAt(stored, versionKey.split('.'))) === next) setStored(doc, stored, [versionKey]);
+  if (versionsAhead(doc, stored, versionKey) === 1) setStored(doc, stored, [versionKey]);
 }

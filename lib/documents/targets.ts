@@ -1,20 +1,10 @@
 import type { Document, SchemaType } from 'mongoose';
 import type { Field } from '../declare/fields';
 import type { AnyModel } from '../declare/graph';
-import {
-  isDocument,
-  isEmbedded,
-  onAssign,
-  onLoad,
-  rawFields,
-  schemasIn,
-  traceCopies,
-  wrap,
-} from '../intercept/mongoose';
-import { ALL } from '../plan/row';
-import { dataIn } from './data';
+import { isDocument, onAssign, onLoad, schemasIn, traceCopies, wrap } from '../intercept/mongoose';
+import { contentOf } from './data';
 import { foreignFieldOf, keptByKey, withForeignFields } from './foreign-field';
-import { modelOf } from './identity';
+import { modelOf, topLevelOf } from './identity';
 import { memoryOf, targetsOf } from './memory';
 import { profileOf } from './profile';
 
@@ -22,7 +12,7 @@ import { profileOf } from './profile';
 export function watchLoading(model: AnyModel): void {
   onLoad(model, (doc, data) => {
     const profile = profileOf(modelOf(doc));
-    if (!profile || profile.remembered.length + profile.linking.length === 0) return;
+    if (!profile || profile.remembered.length + profile.linkRoots.length === 0) return;
     const memory = memoryOf(doc);
     memory.stored = memory.stored ? { ...memory.stored, ...data } : data;
   });
@@ -33,7 +23,7 @@ export function watchLoading(model: AnyModel): void {
     if (!profile) return proceed();
     const [docs, paths] = args;
     const populating = proceed([docs, withForeignFields(profile.space, paths), ...args.slice(2)]);
-    const holders = profile.linking.length > 0 ? [docs].flat().filter(isDocument) : [];
+    const holders = profile.linkRoots.length > 0 ? [docs].flat().filter(isDocument) : [];
     if (holders.length === 0) return populating;
     return Promise.resolve(populating).then((result) => {
       for (const holder of holders) targetsOf(holder, profile);
@@ -60,18 +50,21 @@ export function watchCopying(model: AnyModel): void {
 
 function watchType(type: SchemaType): void {
   onAssign(type, (owner, kept, given) => {
-    if (given !== kept) memoryOf(kept).origin = { given, data: dataIn(rawFields(kept), ALL) };
+    const isCopy = given !== kept;
+    if (isCopy) memoryOf(kept).origin = { given, data: contentOf(kept) };
     const field = tiedFields.get(type);
     if (!field) return kept;
     if (isDocument(given)) {
-      const holder = isEmbedded(owner)
-        ? (owner as Document & { ownerDocument(): Document }).ownerDocument()
-        : owner;
-      (memoryOf(holder).targets ??= new Set()).add(given);
-      // The copy has every path modified, which would pass for an edit of those that the library keeps.
-      const derived = given === kept ? [] : (profileOf(modelOf(kept))?.derived ?? []);
-      for (const path of derived) if (!given.isModified(path)) kept.unmarkModified(path);
+      const memory = memoryOf(topLevelOf(owner));
+      (memory.targets ??= new Set()).add(given);
+      if (isCopy) unmarkDerived(kept, given);
     }
-    return given !== kept && foreignFieldOf(field) ? keptByKey(field, owner, kept, given) : kept;
+    return isCopy && foreignFieldOf(field) ? keptByKey(field, owner, kept, given) : kept;
   });
+}
+
+/** A copy has every path modified, which would pass for an edit of those that the library keeps. */
+function unmarkDerived(copy: Document, original: Document): void {
+  for (const path of profileOf(modelOf(copy))?.derived ?? [])
+    if (!original.isModified(path)) copy.unmarkModified(path);
 }

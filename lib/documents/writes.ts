@@ -1,6 +1,6 @@
 import type { ClientSession, Document } from 'mongoose';
-import { distinct } from '../data/collections';
-import { type Doc, elementsOf, isDoc, isList } from '../data/values';
+import { distinct, listOf } from '../data/collections';
+import { type Doc, isDoc, isList } from '../data/values';
 import type { AnyModel } from '../declare/graph';
 import {
   ambientSession,
@@ -13,19 +13,21 @@ import {
   wrap,
 } from '../intercept/mongoose';
 import { withoutPositions } from '../plan/mentions';
-import { follow, type Written } from './follow';
+import { follow } from './follow';
 import { modelOf } from './identity';
 import { memoryOf, type Saving } from './memory';
-import { type Profile, profileOf, touches } from './profile';
+import { touches } from './names';
+import { type Profile, profileOf } from './profile';
+import type { Written } from './stale';
 
 /** Follows each write that is made with loaded documents, from its start to the refresh. */
 export function followWrites(model: AnyModel): void {
   aroundSave(model, (doc, proceed, [options]) => {
     const profile = profileOf(modelOf(doc));
-    const saving = profile && begin(doc, profile, options, false);
+    const saving = profile && begin(doc, profile, isDoc(options) ? options : {}, false);
     return saving ? save(doc, saving, proceed) : proceed();
   });
-  encloseWrite(model, takeBackLent, saved);
+  encloseWrite(model, beforeWrite, afterSave);
   onUpdate(model, (doc, paths) => {
     const { saving } = memoryOf(doc);
     if (saving) saving.paths = paths;
@@ -34,16 +36,15 @@ export function followWrites(model: AnyModel): void {
   for (const name of ['insertMany', 'bulkSave']) {
     wrap<AnyModel>(model, name, (self, proceed, [given, options]) => {
       const profile = profileOf(self);
-      return profile
-        ? saveBatch(self, profile, isList(given) ? given : [given], options, proceed)
-        : proceed();
+      if (!profile) return proceed();
+      return saveBatch(self, profile, listOf(given), isDoc(options) ? options : {}, proceed);
     });
   }
 
   aroundMethod(model, 'deleteOne', (doc, proceed) => {
     const query = proceed() as { post?(hook: () => unknown): void; getOptions(): Doc };
     const profile = profileOf(modelOf(doc));
-    if (!profile?.echoes.length) return query;
+    if (!profile?.targetPaths.length) return query;
     const session = () => sessionOf(modelOf(doc), query.getOptions());
     query.post?.(() => follow([{ holder: doc, profile, change: 'deleted' }], session));
     return query;
@@ -58,24 +59,25 @@ function sessionOf(model: AnyModel, options: Doc): ClientSession | undefined {
 const versionOf = (doc: Document, { space }: Profile) => space.versionKey && rawValue(doc, space.versionKey);
 
 /** Undefined for a document that is being saved already, which Mongoose goes on to refuse. */
-function begin(doc: Document, profile: Profile, options: unknown, inBatch: boolean): Saving | undefined {
+function begin(doc: Document, profile: Profile, options: Doc, inBatch: boolean): Saving | undefined {
   const memory = memoryOf(doc);
   if (memory.saving) return undefined;
-  return (memory.saving = {
+  memory.saving = {
     isNew: doc.isNew,
     inBatch,
-    options: isDoc(options) ? options : {},
+    options,
     version: versionOf(doc, profile),
     paths: [],
     cleanups: [],
-  });
+  };
+  return memory.saving;
 }
 
 function end(doc: Document, saving: Saving): void {
   const memory = memoryOf(doc);
   if (memory.saving !== saving) return;
   memory.saving = undefined;
-  saving.takeBack?.();
+  saving.undoProvisional?.();
   for (const cleanup of saving.cleanups) cleanup();
 }
 
@@ -90,23 +92,24 @@ async function save(doc: Document, saving: Saving, proceed: () => unknown): Prom
   try {
     const result = await proceed();
     // With `middleware: false`, the hook has not run.
-    if (memoryOf(doc).saving === saving) await saved.call(doc);
+    if (memoryOf(doc).saving === saving) await afterSave.call(doc);
     return result;
   } finally {
     end(doc, saving);
   }
 }
 
-function takeBackLent(this: Document): void {
-  memoryOf(this).saving?.takeBack?.();
+/** The write must not send the provisional edits. */
+function beforeWrite(this: Document): void {
+  memoryOf(this).saving?.undoProvisional?.();
 }
 
-function saved(this: Document): Promise<void> | undefined {
+function afterSave(this: Document): Promise<void> | undefined {
   const { saving } = memoryOf(this);
-  const profile = saving && !saving.inBatch ? profileOf(modelOf(this)) : undefined;
-  if (!saving || !profile) return undefined;
+  const profile = profileOf(modelOf(this));
+  if (!saving || saving.inBatch || !profile) return undefined;
   end(this, saving);
-  if (!saving.isNew && !touches(saving.paths, profile.sensitive)) return undefined;
+  if (!saving.isNew && !touches(saving.paths, profile.triggers)) return undefined;
   const session = () => this.$session() ?? sessionOf(modelOf(this), saving.options);
   return follow([written(this, profile, saving)], session);
 }
@@ -118,7 +121,7 @@ async function saveBatch(
   model: AnyModel,
   profile: Profile,
   given: readonly unknown[],
-  options: unknown,
+  options: Doc,
   proceed: () => unknown,
 ): Promise<unknown> {
   const savings = new Map<Document, Saving>();
@@ -131,7 +134,8 @@ async function saveBatch(
 
   let made: unknown;
   try {
-    return (made = await proceed());
+    made = await proceed();
+    return made;
   } catch (error) {
     made = (error as { insertedDocs?: unknown } | undefined)?.insertedDocs ?? [];
     throw error;
@@ -141,18 +145,21 @@ async function saveBatch(
     const writes: Written[] = [];
     for (const [doc, saving] of savings) {
       end(doc, saving);
-      if (!doc.isNew && (saving.isNew || !doc.isModified())) writes.push(written(doc, profile, saving));
+      const isStored = !doc.isNew && (saving.isNew || !doc.isModified());
+      if (isStored) writes.push(written(doc, profile, saving));
     }
     const inserted = isList(made) ? made : given;
-    for (const holder of elementsOf(inserted).filter(isDoc))
+    for (const holder of inserted.filter(isDoc))
       if (!isDocument(holder) || !savings.has(holder)) writes.push({ holder, profile, change: 'inserted' });
-    await follow(writes, () => sessionOf(model, isDoc(options) ? options : {}));
+    await follow(writes, () => sessionOf(model, options));
   }
 }
 
 /** Calls `cleanup` when the write that a document is being validated for is over. False if there is none. */
 export function afterWrite(doc: Document, cleanup: () => void): boolean {
   const profile = profileOf(modelOf(doc));
-  const cleanups = memoryOf(doc).saving?.cleanups ?? [...batches].findLast(([, its]) => its === profile)?.[0];
-  return cleanups?.push(cleanup) !== undefined;
+  const batch = [...batches].findLast(([, other]) => other === profile);
+  const cleanups = memoryOf(doc).saving?.cleanups ?? batch?.[0];
+  cleanups?.push(cleanup);
+  return cleanups !== undefined;
 }

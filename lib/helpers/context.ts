@@ -1,17 +1,15 @@
 import type { ClientSession, Document } from 'mongoose';
 import { describe, refuseArgument } from '../arguments';
 import { obtain } from '../data/collections';
-import { type Doc, isDoc, keyOf, plain } from '../data/values';
+import { type Doc, isDoc, plain } from '../data/values';
 import type { AnyModel, Space } from '../declare/graph';
-import { dataIn } from '../documents/data';
 import { idOf, modelOf, nameOf } from '../documents/identity';
-import { ambientSession, isDocument, isEmbedded, rawFields } from '../intercept/mongoose';
+import { readStored } from '../documents/read';
+import { ambientSession, isDocument, isEmbedded } from '../intercept/mongoose';
 import { spaceOf } from '../intercept/registry';
 import { tiesAreOff } from '../intercept/without-ties';
-import { ALL } from '../plan/row';
 import { passThrough } from '../run/dispatch';
-import { type Scope, scopeOf, transactionOf } from '../run/scope';
-import { Unit } from '../run/unit';
+import { type Scope, scopeOf } from '../run/scope';
 
 /** The option of every function that reaches the database. */
 export interface SessionOptions {
@@ -24,9 +22,6 @@ export interface AnyDocument {
   isNew: boolean;
   isModified(): boolean;
 }
-
-/** A document as it would be stored, with its unsaved edits. */
-export const contentOf = (doc: Document): Doc => dataIn(rawFields(doc), ALL);
 
 export function expectDocument(helper: string, value: unknown): asserts value is Document {
   if (isDocument(value) && !isEmbedded(value)) return;
@@ -68,19 +63,6 @@ export async function scopeFor(doc: Document, given: SessionOptions): Promise<Sc
   if (model.db.readyState !== model.base.ConnectionStates.connected) await model.collection.findOne({});
   const writeConcern = session?.inTransaction() ? undefined : model.schema.get('writeConcern');
   return scopeOf({ space, options: { session, ...(writeConcern && { writeConcern }) } });
-}
-
-/** Documents as they are stored now, by the key of their id, whatever the app's middleware would make of them. */
-export async function readStored(
-  scope: Scope,
-  space: Space,
-  ids: readonly unknown[],
-): Promise<Map<string, Doc>> {
-  const reader = new Unit(scope, transactionOf(scope) ? 'callers' : 'none', scope.options.session);
-  const found = new Map<string, Doc>();
-  for await (const batch of reader.find(space, { _id: { $in: ids } }, ALL))
-    for (const { doc } of batch) found.set(keyOf(doc._id), doc);
-  return found;
 }
 
 /** It waits its turn, so as not to see a write that is about to be undone. */

@@ -2,10 +2,9 @@ import type { Document } from 'mongoose';
 import { patch } from '../data/patch';
 import type { Doc } from '../data/values';
 import { fieldsOf } from '../declare/fields';
-import { dataOf } from '../documents/data';
+import { contentOf, dataOf } from '../documents/data';
 import { modelOf } from '../documents/identity';
 import { isDocument } from '../intercept/mongoose';
-import { contentOf } from './context';
 
 /** A document's data, with the keys back that a populate with `match`, `limit` or `lean` hid. */
 export function linksInMemory(doc: Document): Doc {

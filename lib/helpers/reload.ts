@@ -6,13 +6,13 @@ import { fieldsOf } from '../declare/fields';
 import type { Space } from '../declare/graph';
 import { isLoaded } from '../documents/data';
 import { idOf, modelOf } from '../documents/identity';
+import { readStored } from '../documents/read';
 import { setStored } from '../documents/stored';
 import { rawValue } from '../intercept/mongoose';
 import { spaceOf } from '../intercept/registry';
 import { passThrough } from '../run/dispatch';
 import { inTurn } from '../run/gate';
 import type { Scope } from '../run/scope';
-import { readStored } from './context';
 
 /** What a helper wrote to the documents themselves, beside the effects that rules may have had on them. */
 export interface Written {

@@ -1,14 +1,15 @@
 import type { Document } from 'mongoose';
 import { checkOptions } from '../arguments';
 import { type Doc, equal } from '../data/values';
-import { collectDocuments } from '../documents/data';
+import { collectDocuments, contentOf } from '../documents/data';
 import { modelOf } from '../documents/identity';
 import { memoryOf } from '../documents/memory';
 import { profileOf } from '../documents/profile';
-import { refresh, type Stale } from '../documents/refresh';
+import { refresh } from '../documents/refresh';
+import type { Stale } from '../documents/stale';
 import { isDocument, rawFields } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
-import { type AnyDocument, contentOf, expectDocument, scopeFor, type SessionOptions } from './context';
+import { type AnyDocument, expectDocument, scopeFor, type SessionOptions } from './context';
 import { type Task, together } from './together';
 
 /**

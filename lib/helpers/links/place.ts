@@ -4,10 +4,11 @@ import { type Location, valueAt } from '../../data/path';
 import { type Doc, elementsOf, equal, show, storable } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import { suggest } from '../../declare/suggest';
+import { contentOf } from '../../documents/data';
 import { modelOf, nameOf } from '../../documents/identity';
 import { isEmbedded } from '../../intercept/mongoose';
 import { withoutPositions } from '../../plan/mentions';
-import { contentOf, expectDocument } from '../context';
+import { expectDocument } from '../context';
 
 /** One list of one document. The entries around it are known by `_id`, since their positions may change. */
 export class Place {

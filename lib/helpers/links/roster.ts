@@ -8,10 +8,10 @@ import type { Derived, Space } from '../../declare/graph';
 import type { List } from '../../declare/list';
 import { suggest } from '../../declare/suggest';
 import { refPathOf } from '../../declare/targets';
+import { contentOf } from '../../documents/data';
 import { modelOf, nameOf } from '../../documents/identity';
 import { isDocument, isEmbedded } from '../../intercept/mongoose';
 import { isWithin } from '../../plan/mentions';
-import { contentOf } from '../context';
 
 /** A target that the caller gave, in the list's own terms. */
 export interface Sought {

@@ -5,9 +5,9 @@ import { type Location, rootOf, valueAt } from '../../data/path';
 import { type Doc, elementsOf, isDoc, plain, storable } from '../../data/values';
 import type { Field } from '../../declare/fields';
 import type { Space } from '../../declare/graph';
+import { contentOf } from '../../documents/data';
 import { modelOf } from '../../documents/identity';
 import { isDocument, updatedAtOf } from '../../intercept/mongoose';
-import { contentOf } from '../context';
 import type { Place } from './place';
 import type { Slot } from './plans';
 

@@ -1,0 +1,31 @@
+import type { Document } from 'mongoose';
+import { distinct } from '../data/collections';
+import type { Doc } from '../data/values';
+import { rawFields } from '../intercept/mongoose';
+import { withoutPositions } from '../plan/mentions';
+import { ALL, type Fields, union } from '../plan/row';
+import { dataIn } from './data';
+import { memoryOf } from './memory';
+import { type Names, touches } from './names';
+import type { Profile } from './profile';
+
+/** A loaded document as data, before and after its unsaved edits. */
+export interface States {
+  readonly before: Doc | null;
+  readonly after: Doc;
+}
+
+export const unsavedNames = (doc: Document): Names =>
+  doc.isNew ? ALL : distinct(doc.directModifiedPaths().map(withoutPositions));
+
+/** Undefined if the document was not loaded in a way that tells what it held before. */
+export function statesOf(doc: Document, profile: Profile, fields: Fields): States | undefined {
+  const after = dataIn(rawFields(doc), union(profile.space.basics, fields));
+  if (doc.isNew) return { before: null, after };
+  const { stored } = memoryOf(doc);
+  if (!stored) return undefined;
+  const changed = unsavedNames(doc);
+  const roots = profile.remembered.filter((root) => touches(changed, [root]));
+  const unchanged = Object.entries(after).filter(([name]) => !roots.includes(name));
+  return { before: { ...Object.fromEntries(unchanged), ...dataIn(stored, roots) }, after };
+}
