@@ -26,6 +26,8 @@ export interface Verdict {
 
 const OPTIONS = { forbidUnknownValues: false };
 
+const isNesting = ({ type }: Metadata) => type === ValidationTypes.NESTED_VALIDATION;
+
 /** The decorators of one property. They run apart from the others, so that an unchanged path costs nothing. */
 export class Check {
   /** A getter of the class, which may depend on any field. */
@@ -40,7 +42,6 @@ export class Check {
     readonly property: string,
     decorators: readonly Metadata[],
   ) {
-    const isNesting = ({ type }: Metadata) => type === ValidationTypes.NESTED_VALIDATION;
     this.isComputed = property in (rules.prototype as object);
     this.isNested = decorators.some(isNesting);
     this.wantsHexIds = decorators.some(({ name }) => name === 'isMongoId');
@@ -55,23 +56,27 @@ export class Check {
 
   async run(subject: Doc): Promise<Verdict> {
     const inputs = new Set<string>();
-    return verdict(await validate(this.instance(subject, inputs), OPTIONS), inputs);
+    return verdictOf(await validate(this.instance(subject, inputs), OPTIONS), inputs);
   }
 
   /** Leaves out the asynchronous decorators. */
   runSync(subject: Doc): Verdict {
     const inputs = new Set<string>();
-    return verdict(validateSync(this.instance(subject, inputs), OPTIONS), inputs);
+    return verdictOf(validateSync(this.instance(subject, inputs), OPTIONS), inputs);
   }
 
-  /** The subject as an instance of the class. It hands out copies, so that no validator can alter a value. */
+  /**
+   * The subject as an instance of the class, which adds each field that is read to `inputs`. It hands out
+   * copies, so that no validator can alter a value.
+   */
   private instance(subject: Doc, inputs: Set<string>): object {
     const prototype = this.rules.prototype as object;
     return new Proxy(Object.setPrototypeOf({ ...subject }, prototype) as object, {
       get: (target, name, receiver) => {
         if (name === 'constructor') return this.standIn;
         const value: unknown = Reflect.get(target, name, receiver);
-        if (typeof name !== 'string' || (name in prototype && !Object.hasOwn(target, name))) return value;
+        const isClassMember = name in prototype && !Object.hasOwn(target, name);
+        if (typeof name !== 'string' || isClassMember) return value;
         inputs.add(name);
         return this.wantsHexIds && name === this.property ? asHex(value) : plain(value);
       },
@@ -85,16 +90,16 @@ function asHex(value: unknown): unknown {
   return (value as { toHexString?(): string } | null | undefined)?.toHexString?.() ?? plain(value);
 }
 
-function verdict([error]: ValidationError[], inputs: Set<string>): Verdict {
+function verdictOf([error]: ValidationError[], inputs: Set<string>): Verdict {
   const [first] = Object.entries(error?.constraints ?? {});
   return { failure: first && { kind: first[0], message: first[1] }, inputs: [...inputs] };
 }
 
-const known = new WeakMap<RulesClass, Map<string, Check[]>>();
+const checksByClass = new WeakMap<RulesClass, Map<string, Check[]>>();
 
 /** The same objects for the same class and groups, so that applying the plugin again adds nothing. */
 export function checksOf(rules: RulesClass, groups: readonly string[] = []): readonly Check[] {
-  const byGroups = obtain(known, rules, () => new Map());
+  const byGroups = obtain(checksByClass, rules, () => new Map());
   return obtain(byGroups, JSON.stringify(groups), () => {
     const decorators = getMetadataStorage().getTargetValidationMetadatas(rules, '', false, false, [
       ...groups,
@@ -104,6 +109,6 @@ export function checksOf(rules: RulesClass, groups: readonly string[] = []): rea
       fail(`${rules.name} has no class-validator decorators${among}.`);
     }
     const byProperty = groupBy(decorators, ({ propertyName }) => propertyName);
-    return Array.from(byProperty, ([property, its]) => new Check(rules, property, its));
+    return Array.from(byProperty, ([property, own]) => new Check(rules, property, own));
   });
 }

@@ -45,7 +45,7 @@ async function allExist(model: AnyModel, given: readonly unknown[]): Promise<boo
   } catch {
     return false;
   }
-  return (
-    ids.length === 0 || (await model.countDocuments({ _id: model.base.trusted({ $in: ids }) })) === ids.length
-  );
+  if (ids.length === 0) return true;
+  const found = await model.countDocuments({ _id: model.base.trusted({ $in: ids }) });
+  return found === ids.length;
 }

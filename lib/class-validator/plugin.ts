@@ -37,8 +37,9 @@ const shapes = {
 export function classValidator(schema: Schema, options: ClassValidatorOptions): void {
   // Mongoose reads `deduplicate` itself.
   const { deduplicate, ...own } = isDoc(options) ? options : { deduplicate: false };
-  const mistake = mistakeIn(own, shapes) ?? ('class' in own ? undefined : 'it needs `{ class: YourRules }`.');
+  const mistake = mistakeIn(own, shapes);
   if (mistake) fail(mistake);
+  if (!('class' in own)) fail('it needs `{ class: YourRules }`.');
 
   attach(schema, checksOf(options.class, options.groups));
   extensions.add(classRules);

@@ -41,30 +41,36 @@ export function subjectsIn(space: Space): Subjects[] {
 }
 
 function subjectsOf(model: AnyModel): Subjects[] {
-  const at = (path: Path, schema: Schema, base?: Schema): Subjects[] => {
-    const inherited = checksOn(base);
-    const checks = checksOn(schema).filter((check) => !inherited.includes(check));
-    for (const check of checks) verify(check, schema, path, fieldsOf(model));
-    return checks.length > 0 ? [{ model, path, checks }] : [];
-  };
-
   const variant = discriminatorOf(model);
-  const embedded = fieldsOf(model).flatMap(({ schema, values, label, outOfReach }) => {
-    if (!schema) return [];
-    const path = values.to(PRESENT);
-    const variants = embeddedDiscriminatorsOf(schema).flatMap((one) =>
-      at(path.to(one.only), one.schema, schema),
-    );
-    const found = [...at(path, schema), ...variants];
-    if (found.length > 0 && outOfReach)
-      fail(`${label} is ${outOfReach}. Use an array of entries, or a model of its own.`);
-    return found;
-  });
-  return [...at(new Path(variant ? [variant.only] : []), model.schema, variant?.base), ...embedded];
+  const root = new Path(variant ? [variant.only] : []);
+  return [
+    ...subjectsAt(model, root, model.schema, variant?.base),
+    ...fieldsOf(model).flatMap(subjectsInField),
+  ];
+}
+
+function subjectsInField({ model, schema, values, label, outOfReach }: Field): Subjects[] {
+  if (!schema) return [];
+  const path = values.to(PRESENT);
+  const variants = embeddedDiscriminatorsOf(schema).flatMap((variant) =>
+    subjectsAt(model, path.to(variant.only), variant.schema, schema),
+  );
+  const found = [...subjectsAt(model, path, schema), ...variants];
+  if (found.length > 0 && outOfReach)
+    fail(`${label} is ${outOfReach}. Use an array of entries, or a model of its own.`);
+  return found;
+}
+
+/** A discriminator inherits the checks of its `base`, which judge its documents already. */
+function subjectsAt(model: AnyModel, path: Path, schema: Schema, base?: Schema): Subjects[] {
+  const inherited = checksOn(base);
+  const checks = checksOn(schema).filter((check) => !inherited.includes(check));
+  for (const check of checks) refuseIfUseless(check, schema, path, fieldsOf(model));
+  return checks.length > 0 ? [{ model, path, checks }] : [];
 }
 
 /** Refuses a decorator that would never judge anything. */
-function verify(
+function refuseIfUseless(
   { property, label, isComputed, isNested }: Check,
   schema: Schema,
   path: Path,
