@@ -187,6 +187,43 @@ describe('installValidators', () => {
     });
   });
 
+  test('is moderate where the validator is all its own, and strict again once its last rule is gone', async () => {
+    const db = await open({});
+    await installValidators(db.connection);
+    expect(await optionsOf(db, 'notes')).toMatchObject({
+      validationLevel: 'moderate',
+      validationAction: 'error',
+    });
+
+    db.mongoose.deleteModel('Note');
+    db.mongoose.model('Note', new Schema({ tags: [String] }));
+    await installValidators(db.connection);
+    const { insertedId: _id } = await db.notes.insertOne({ title: 5, tags: ['a', 'a'] });
+    await db.raw.command({ collMod: 'notes', validator });
+    await expect(db.notes.updateOne({ _id }, { $set: { title: 6 } })).rejects.toMatchObject({ code: 121 });
+  });
+
+  test("leaves the user's moderate validator so, and exempts no document by name", async () => {
+    const db = await open({ validator, validationLevel: 'moderate' });
+    const { insertedId: _id } = await db.notes.insertOne({ title: 'Old', tags: ['a', 'a'] });
+    await installValidators(db.connection);
+    expect(await optionsOf(db, 'notes')).toMatchObject({ validationLevel: 'moderate' });
+
+    await db.notes.updateOne({ _id }, { $set: { title: 'Edited' } });
+    await db.notes.updateOne({ _id }, { $set: { tags: ['a'] } });
+    await expect(db.notes.updateOne({ _id }, { $set: { tags: ['a', 'a'] } })).rejects.toMatchObject({
+      code: 121,
+    });
+  });
+
+  test('skips a rule that too many documents break under a strict validator', async () => {
+    const db = await open({ validator });
+    await db.notes.insertMany(Array.from({ length: 1_001 }, () => ({ title: 'Old', tags: ['a', 'a'] })));
+    const { skipped } = await installValidators(db.connection);
+    expect(skipped).toMatchObject([{ rule: 'unique', reason: expect.stringMatching(/More than 1000/) }]);
+    expect((await optionsOf(db, 'notes')).validator).toEqual(validator);
+  });
+
   test('creates a collection that does not exist yet', async () => {
     const db = await open();
     await installValidators(db.connection);

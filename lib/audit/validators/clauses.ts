@@ -1,10 +1,11 @@
 import { distinct } from '../../data/collections';
+import type { Doc } from '../../data/values';
 import type { Field } from '../../declare/fields';
 import type { Choice, Space } from '../../declare/graph';
 import type { List } from '../../declare/list';
-import { overlap } from '../../plan/mentions';
 import { atSites, elements, isNull, ITEM, type Scopes, valuesAt, where, within } from '../server/expressions';
 import { asExpression } from './conditions';
+import { mayBePulled, mayBeRewritten, mayGrow, mayShrink } from './follow-ups';
 
 /** One declared rule. */
 export interface DeclaredRule {
@@ -23,114 +24,120 @@ const MENDED =
 const FOLDED = 'The server ignores letter case only in ASCII.';
 const FILTERED = 'Its `entryWhere` does more than compare single values for equality.';
 const COLLATED = "The collection's collation would take different values for the same.";
+const DELETES = 'A validator cannot delete a document.';
 
-const ON_REFERENCE = ['inverse', 'counter', 'copy', 'touch', 'same', 'acyclic'];
+const ON_REFERENCE = ['inverse', 'counter', 'copy', 'touch', 'same', 'acyclic'] as const;
 
-const named = ({ model, name }: Field, rule: string) => ({ model: model.modelName, path: name, rule });
-const anywhere = (verdicts: unknown) => ({ $anyElementTrue: [verdicts] });
+const named = ({ model, name }: Field, rule: string): DeclaredRule => ({
+  model: model.modelName,
+  path: name,
+  rule,
+});
 
 /**
  * Every rule that is declared on a collection. The server carries out an update before the library follows it
  * up, so a rule has an expression only if no follow-up can turn a document that breaks it into one that does not.
  */
 export function clausesOf(space: Space, isCollated: boolean): Clause[] {
-  const references = distinct(space.references.map(({ field }) => field)).flatMap((field) =>
-    ['exists', ...ON_REFERENCE.filter((option) => Reflect.get(field.tie ?? {}, option))].map((rule) => ({
-      ...named(field, rule),
-      reason: ELSEWHERE,
-    })),
-  );
+  const references = distinct(space.references.map(({ field }) => field));
   return [
     ...space.lists.flatMap((list) => listClauses(space, list, isCollated)),
     ...space.choices.map((choice) => choiceClause(space, choice, isCollated)),
-    ...references,
+    ...references.flatMap(referenceClauses),
   ];
 }
 
-const follows = ({ field }: Choice) => (field.tie?.onRemove ?? 'restrict') !== 'restrict';
+function referenceClauses(field: Field): Clause[] {
+  const rules = ['exists', ...ON_REFERENCE.filter((option) => field.tie?.[option])];
+  return rules.map((rule) => ({ ...named(field, rule), reason: ELSEWHERE }));
+}
 
-/** Whether the library may write a value that `name` reads, after the caller's update. */
-const isRewritten = ({ derived, choices }: Space, name: string) =>
-  [...derived, ...choices.filter(follows)].some(({ field }) => overlap(field.name, name));
-
-const mayShrink = ({ choices }: Space, { name }: Field) =>
-  choices.some((choice) => follows(choice) && choice.field.values.element().name === name);
-
-const mayGrow = ({ choices }: Space, { name }: Field) =>
-  choices.some(({ field, source }) => field.tie?.addMissing && source.list.name === name);
+/** One rule on a list, before it is known whether the server can enforce it. */
+interface ListRule {
+  readonly rule: string;
+  /** The dotted names that it reads, other than through `entryWhere`. */
+  readonly reads: readonly string[];
+  /** Whether a follow-up may mend a list that breaks it, by changing its length or deleting its document. */
+  readonly mayBeMended: boolean;
+  /** An expression that is true if the members that count break it. */
+  readonly isBrokenBy: (members: Doc, scopes: Scopes) => Doc;
+}
 
 function listClauses(space: Space, list: List, isCollated: boolean): Clause[] {
-  const { field, tie, entryWhere, keys } = list;
-  const counts = entryWhere ? asExpression(field, entryWhere.filter, ITEM) : true;
-  const members = (value: string) => (entryWhere ? where(elements(value), counts) : elements(value));
-  const isKept = space.derived.some((derived) => derived.field.name === field.name);
-
-  function clause(
-    rule: string,
-    reads: string[],
-    isMended: boolean,
-    breaks: (list: string, at: Scopes) => unknown,
-  ) {
-    const names = [...reads, ...(entryWhere?.names ?? [])];
-    const obstacles: [boolean, string][] = [
-      [isKept || isMended || names.some((name) => isRewritten(space, name)), MENDED],
-      [counts === undefined, FILTERED],
-      [isCollated && (rule === 'unique' || entryWhere !== undefined), COLLATED],
-    ];
-    const [, reason] = obstacles.find(([applies]) => applies) ?? [];
-    return {
-      ...named(field, rule),
-      ...(reason ? { reason } : { isBroken: anywhere(atSites(list.path, breaks)) }),
-    };
-  }
-
+  const { field, tie, keys } = list;
   const clauses: Clause[] = [];
-  if (keys.length > 0) {
-    const parts = keys.map((key) => [ITEM, ...key].join('.'));
-    const reads = keys.map((key) => [field.name, ...key].join('.'));
-    const repeats = (value: string) => {
-      const keyed = where(members(value), { $not: [{ $or: parts.map(isNull) }] });
-      const all = { $map: { input: keyed, as: 'item', in: parts } };
-      return {
-        $let: { vars: { all }, in: { $lt: [{ $size: { $setUnion: ['$$all'] } }, { $size: '$$all' }] } },
-      };
-    };
-    clauses.push(clause('unique', reads, mayShrink(space, field), repeats));
-    if (tie.ignoreCase) clauses.push({ ...named(field, 'ignoreCase'), reason: FOLDED });
-  }
-  for (const kind of ['min', 'max'] as const) {
-    const given = tie[kind];
-    if (given === undefined) continue;
-    const limit = typeof given === 'number' ? given : field.sibling(kind, given);
-    const isMended = kind === 'max' ? mayShrink(space, field) : mayGrow(space, field);
-    const exceeds = (value: string, scopes: Scopes) => {
-      const bound = typeof limit === 'number' ? limit : within(scopes, limit.path);
-      return {
-        $and: [
-          { $isNumber: bound },
-          { [kind === 'max' ? '$gt' : '$lt']: [{ $size: members(value) }, bound] },
-        ],
-      };
-    };
-    const isDeleted = kind === 'min' && tie.onEmpty !== undefined;
-    clauses.push(clause(kind, typeof limit === 'number' ? [] : [limit.name], isMended || isDeleted, exceeds));
-  }
-  if (tie.onEmpty)
-    clauses.push({ ...named(field, 'onEmpty'), reason: 'A validator cannot delete a document.' });
+  const add = (rule: ListRule) => clauses.push(listClause(space, list, rule, isCollated));
+  const skip = (rule: string, reason: string) => clauses.push({ ...named(field, rule), reason });
+
+  if (keys.length > 0) add(uniqueRule(space, list));
+  if (keys.length > 0 && tie.ignoreCase) skip('ignoreCase', FOLDED);
+  if (tie.min !== undefined) add(boundRule(space, list, 'min', tie.min));
+  if (tie.max !== undefined) add(boundRule(space, list, 'max', tie.max));
+  if (tie.onEmpty) skip('onEmpty', DELETES);
   return clauses;
 }
 
-function choiceClause(space: Space, { field, source }: Choice, isCollated: boolean): Clause {
-  const rule = named(field, 'oneOf');
-  const isRewrite = [field, source].some(({ name }) => isRewritten(space, name));
-  const isInPulled = space.choices.some(
-    (other) => follows(other) && field.name.startsWith(`${other.field.values.element().name}.`),
-  );
-  if (isRewrite || isInPulled || mayGrow(space, source.list)) return { ...rule, reason: MENDED };
-  if (source.list.tie?.ignoreCase) return { ...rule, reason: FOLDED };
-  if (isCollated) return { ...rule, reason: COLLATED };
+function listClause(space: Space, list: List, listRule: ListRule, isCollated: boolean): Clause {
+  const { field, path, entryWhere } = list;
+  const { rule, reads, mayBeMended, isBrokenBy } = listRule;
+  const declared = named(field, rule);
+
+  const isDerived = space.derived.some((derived) => derived.field.name === field.name);
+  const readsRewritten = [...reads, ...(entryWhere?.names ?? [])].some((name) => mayBeRewritten(space, name));
+  if (isDerived || mayBeMended || readsRewritten) return { ...declared, reason: MENDED };
+  const counts = entryWhere && asExpression(field, entryWhere.filter, ITEM);
+  if (entryWhere && !counts) return { ...declared, reason: FILTERED };
+  if (isCollated && (rule === 'unique' || entryWhere)) return { ...declared, reason: COLLATED };
+
+  const verdicts = atSites(path, (value, scopes) => {
+    const members = counts ? where(elements(value), counts) : elements(value);
+    return isBrokenBy(members, scopes);
+  });
+  return { ...declared, isBroken: { $anyElementTrue: [verdicts] } };
+}
+
+function uniqueRule(space: Space, { field, keys }: List): ListRule {
+  const parts = keys.map((key) => [ITEM, ...key].join('.'));
   return {
-    ...rule,
-    isBroken: { $not: [{ $setIsSubset: [valuesAt(field.values), valuesAt(source.values)] }] },
+    rule: 'unique',
+    reads: keys.map((key) => [field.name, ...key].join('.')),
+    mayBeMended: mayShrink(space, field),
+    isBrokenBy(members) {
+      const keyed = where(members, { $not: [{ $or: parts.map(isNull) }] });
+      const all = { $map: { input: keyed, as: 'item', in: parts } };
+      const hasRepeat = { $lt: [{ $size: { $setUnion: ['$$all'] } }, { $size: '$$all' }] };
+      return { $let: { vars: { all }, in: hasRepeat } };
+    },
   };
+}
+
+function boundRule(
+  space: Space,
+  { field, tie }: List,
+  rule: 'min' | 'max',
+  given: number | string,
+): ListRule {
+  const sibling = typeof given === 'string' ? field.sibling(rule, given) : undefined;
+  const beyond = rule === 'max' ? '$gt' : '$lt';
+  return {
+    rule,
+    reads: sibling ? [sibling.name] : [],
+    mayBeMended:
+      rule === 'max' ? mayShrink(space, field) : mayGrow(space, field) || tie.onEmpty !== undefined,
+    isBrokenBy(members, scopes) {
+      const bound = sibling ? within(scopes, sibling.path) : given;
+      return { $and: [{ $isNumber: bound }, { [beyond]: [{ $size: members }, bound] }] };
+    },
+  };
+}
+
+function choiceClause(space: Space, { field, source }: Choice, isCollated: boolean): Clause {
+  const declared = named(field, 'oneOf');
+  const readsRewritten = [field, source].some(({ name }) => mayBeRewritten(space, name));
+  if (readsRewritten || mayBePulled(space, field) || mayGrow(space, source.list))
+    return { ...declared, reason: MENDED };
+  if (source.list.tie?.ignoreCase) return { ...declared, reason: FOLDED };
+  if (isCollated) return { ...declared, reason: COLLATED };
+  const isListed = { $setIsSubset: [valuesAt(field.values), valuesAt(source.values)] };
+  return { ...declared, isBroken: { $not: [isListed] } };
 }
