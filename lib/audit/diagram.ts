@@ -1,9 +1,16 @@
 import type { Connection } from 'mongoose';
-import { distinct, listOf, obtain } from '../data/collections';
+import { distinct, groupBy, listOf } from '../data/collections';
 import type { Field } from '../declare/fields';
-import type { AnyModel, Reference, Space } from '../declare/graph';
+import type { AnyModel, Derived, Reference, Space } from '../declare/graph';
+import type { TieOptions } from '../options';
 import { actionOf } from '../rules/on-delete';
 import { tiedSpaces } from './arguments';
+
+/** One rule, as the box of its model shows it. */
+interface Note {
+  readonly field: Field;
+  readonly text: string;
+}
 
 /**
  * The ties of a connection as a Mermaid entity diagram: a line for each reference, and inside each model its
@@ -14,66 +21,83 @@ import { tiedSpaces } from './arguments';
  */
 export function diagram(connection: Connection): string {
   const spaces = tiedSpaces('diagram', connection);
-  const models = new Map<AnyModel, Map<Field, string[]>>();
-  for (const [field, note] of spaces.flatMap(notesOn)) {
-    const fields = obtain(models, field.model, () => new Map());
-    obtain(fields, field, () => []).push(note);
-  }
-  const boxes = [...models].flatMap(([{ modelName }, fields]) => [
-    `${quoted(modelName)} {`,
-    ...[...fields].map(([field, notes]) => `  ${attribute(field, notes)}`),
-    '}',
-  ]);
+  const byModel = groupBy(spaces.flatMap(notesOn), ({ field }) => field.model);
+  const boxes = [...byModel].flatMap(([model, notes]) => box(model, notes));
   const lines = spaces.flatMap(({ references }) => references.map(relationship));
   return ['erDiagram', ...[...lines, ...boxes].map((line) => `  ${line}`), ''].join('\n');
 }
 
 function relationship(reference: Reference): string {
-  const { field, target, targetModel } = reference;
-  const isOneToOne = target.derived.some(
-    ({ kind, field: kept, feeds }) =>
-      kind === 'inverse' && !kept.isList && feeds.some((feed) => feed.reference === reference),
-  );
-  const isCertain = field.leaf.isRequired && !field.entry && field.option('refPath') == null;
-  const targets = field.values.depth > 0 ? 'o{' : isCertain ? '||' : 'o|';
-  const action = actionOf(reference);
-  const { foreignField, same, acyclic } = field.tie ?? {};
-  const rules = [
-    typeof action === 'string' ? action : 'reassign',
-    foreignField && `by ${foreignField}`,
-    same && `same ${same}`,
-    acyclic && 'acyclic',
-  ].filter(Boolean);
-  const line = `${isOneToOne ? '|o' : '}o'}--${targets}`;
-  const label = `${field.name} (${rules.join(', ')})`;
+  const { field, targetModel } = reference;
+  const line = `${holderEnd(reference)}--${targetEnd(field)}`;
+  const label = `${field.name} (${rulesOf(reference).join(', ')})`;
   return `${quoted(field.model.modelName)} ${line} ${quoted(targetModel.modelName)} : ${quoted(label)}`;
 }
 
-function notesOn({ derived, lists, choices }: Space): [Field, string][] {
+/** How many holders a target may have, in Mermaid's notation. */
+function holderEnd(reference: Reference): string {
+  const isOneToOne = reference.target.derived.some(
+    ({ kind, field, feeds }) =>
+      kind === 'inverse' && !field.isList && feeds.some((feed) => feed.reference === reference),
+  );
+  return isOneToOne ? '|o' : '}o';
+}
+
+/** How many targets a holder may have. */
+function targetEnd(field: Field): string {
+  if (field.values.depth > 0) return 'o{';
+  const isCertain = field.leaf.isRequired && !field.entry && field.option('refPath') == null;
+  return isCertain ? '||' : 'o|';
+}
+
+function rulesOf(reference: Reference): string[] {
+  const action = actionOf(reference);
+  const { foreignField, same, acyclic } = reference.field.tie ?? {};
+  const rules: string[] = [typeof action === 'string' ? action : 'reassign'];
+  if (foreignField) rules.push(`by ${foreignField}`);
+  if (same) rules.push(`same ${same}`);
+  if (acyclic) rules.push('acyclic');
+  return rules;
+}
+
+function notesOn({ derived, lists, choices }: Space): Note[] {
   return [
-    ...derived.map(({ kind, field, feeds }): [Field, string] => {
-      const sources = feeds.map(({ reference, value }) =>
-        kind === 'copy' ? `${reference.targetModel.modelName}.${value.name}` : reference.field.label,
-      );
-      return [field, `${kind} of ${distinct(sources).join(' and ')}`];
-    }),
-    ...lists.flatMap(({ field, tie: { unique, min, max, onEmpty } }) =>
-      [
-        unique && (unique === true ? 'unique' : `unique by ${listOf(unique).join(' and ')}`),
-        min !== undefined && `min ${min}`,
-        max !== undefined && `max ${max}`,
-        onEmpty && 'deleted when empty',
-      ].flatMap((note): [Field, string][] => (note ? [[field, note]] : [])),
-    ),
-    ...choices.map(({ field, source }): [Field, string] => [field, `one of ${source.name}`]),
+    ...derived.map((one) => ({ field: one.field, text: describeDerived(one) })),
+    ...lists.flatMap(({ field, tie }) => describeList(tie).map((text) => ({ field, text }))),
+    ...choices.map(({ field, source }) => ({ field, text: `one of ${source.name}` })),
   ];
 }
 
+function describeDerived({ kind, feeds }: Derived): string {
+  const sources = feeds.map(({ reference, value }) =>
+    kind === 'copy' ? `${reference.targetModel.modelName}.${value.name}` : reference.field.label,
+  );
+  return `${kind} of ${distinct(sources).join(' and ')}`;
+}
+
+function describeList({ unique, min, max, onEmpty }: TieOptions): string[] {
+  const rules: string[] = [];
+  if (unique) rules.push(unique === true ? 'unique' : `unique by ${listOf(unique).join(' and ')}`);
+  if (min !== undefined) rules.push(`min ${min}`);
+  if (max !== undefined) rules.push(`max ${max}`);
+  if (onEmpty) rules.push('deleted when empty');
+  return rules;
+}
+
+function box(model: AnyModel, notes: readonly Note[]): string[] {
+  const byField = groupBy(notes, ({ field }) => field);
+  const attributes = Array.from(byField, ([field, own]) => `  ${attribute(field, own)}`);
+  return [`${quoted(model.modelName)} {`, ...attributes, '}'];
+}
+
 /** An attribute's name cannot be quoted. Where it had to change, the comment starts with the true one. */
-function attribute(field: Field, notes: readonly string[]): string {
-  const type = `${field.schema ? 'Entry' : field.leaf.instance.replace(/\W/g, '')}${field.isList ? '[]' : ''}`;
+function attribute(field: Field, notes: readonly Note[]): string {
+  const element = field.schema ? 'Entry' : field.leaf.instance.replace(/\W/g, '');
+  const type = field.isList ? `${element}[]` : element;
   const name = field.name.replace(/\W/g, '_').replace(/^(?=\d|(?:pk|fk|uk)$)/i, '_');
-  return `${type} ${name} ${quoted((name === field.name ? '' : `${field.name}: `) + notes.join(', '))}`;
+  const rules = notes.map(({ text }) => text).join(', ');
+  const comment = name === field.name ? rules : `${field.name}: ${rules}`;
+  return `${type} ${name} ${quoted(comment)}`;
 }
 
 /** Mermaid reads `#35;` as a character, and finds its keyword `direction` even inside quotes. */

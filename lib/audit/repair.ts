@@ -2,8 +2,9 @@ import type { Connection } from 'mongoose';
 import { checkOptions } from '../arguments';
 import { flag } from '../declare/shapes';
 import { type AuditOptions, auditShapes, openSpaces } from './arguments';
-import { foldsOf, inspectionsOf } from './inspections';
+import { inspectionsOf } from './inspections';
 import type { Inspection } from './inspections/inspection';
+import { repeatsInLists } from './inspections/repeats';
 import type { Defect } from './problem';
 import { Audit } from './run/audit';
 import { mend } from './run/mend';
@@ -38,11 +39,11 @@ const shapes = { ...auditShapes, prune: flag, dangling: flag, duplicates: flag, 
  */
 export async function repair(connection: Connection, options: RepairOptions = {}): Promise<RepairResult> {
   checkOptions('repair', options, shapes);
-  return overhaul(connection, options);
+  return runRepair(connection, options);
 }
 
 /** `repair`, showing `observe` every problem that remains. */
-export async function overhaul(
+export async function runRepair(
   connection: Connection,
   options: RepairOptions,
   observe?: (defect: Defect) => void,
@@ -52,7 +53,7 @@ export async function overhaul(
   const upkeep = inspections.filter(({ mends }) => mends === 'upkeep');
   const others = inspections.filter(({ mends }) => mends !== 'upkeep');
   const discards = [
-    ...(options.duplicates ? foldsOf(spaces) : []),
+    ...(options.duplicates ? spaces.flatMap(repeatsInLists) : []),
     ...(options.dangling ? others.filter(({ mends }) => mends === 'discard') : []),
   ];
   const overlay = options.dryRun ? new Overlay() : undefined;
@@ -76,23 +77,28 @@ export async function overhaul(
   };
   audit.indexes.missing().forEach(note);
   for (const inspection of [...unfinished, ...others]) {
-    const wasForgotten = (defect: Defect) => overlay && inspection.isSelfContained && wanted(defect);
+    // A dry run does not remember what such a pass mended, and so meets those defects again.
+    const isForgotten = overlay !== undefined && inspection.isSelfContained === true;
     for await (const defects of audit.defects(inspection))
-      defects.filter((d) => !wasForgotten(d)).forEach(note);
+      for (const defect of defects) if (!(isForgotten && wanted(defect))) note(defect);
   }
   audit.progress.finish();
   return result;
 }
 
 /** One discard may clear the way for another that was refused, so those are tried until nothing moves. */
-async function discardAll(audit: Audit, passes: readonly Inspection[], wanted: (defect: Defect) => boolean) {
-  const held: Inspection[] = [];
+async function discardAll(
+  audit: Audit,
+  passes: readonly Inspection[],
+  wanted: (defect: Defect) => boolean,
+): Promise<number> {
+  const toRetry: Inspection[] = [];
   let total = 0;
   for (const inspection of passes) {
     const { repaired, refused } = await mend(audit, inspection, wanted);
     total += repaired;
-    if (refused > 0) held.push(inspection);
+    if (refused > 0) toRetry.push(inspection);
   }
-  const more: number = total > 0 ? await discardAll(audit, held, wanted) : 0;
-  return total + more;
+  if (total === 0) return 0;
+  return total + (await discardAll(audit, toRetry, wanted));
 }

@@ -37,11 +37,11 @@ const shapes = {
  */
 export async function verify(connection: Connection, options: VerifyOptions = {}): Promise<VerifyResult> {
   checkOptions('verify', options, shapes);
-  return survey(connection, options);
+  return runVerify(connection, options);
 }
 
 /** `verify`, showing `observe` every problem, whether it is listed or not. */
-export async function survey(
+export async function runVerify(
   connection: Connection,
   options: VerifyOptions,
   observe?: (defect: Defect) => void,

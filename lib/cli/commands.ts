@@ -1,9 +1,8 @@
 import type { Connection } from 'mongoose';
 import { type AuditOptions, diagram } from '../audit';
-import type { Remedy } from '../audit/problem';
-import { overhaul } from '../audit/repair';
-import { survey } from '../audit/verify';
-import { nextStep, repairWith, type Source } from './next-step';
+import { runRepair } from '../audit/repair';
+import { runVerify } from '../audit/verify';
+import { commandLine, nextStep, type Source } from './next-step';
 import { counted, Summary } from './summary';
 
 export interface Flags extends Source {
@@ -16,53 +15,54 @@ export interface Flags extends Source {
 }
 
 /** What a command has to say, to a machine and to a person. */
-export interface Report {
+interface Report {
   readonly isClean: boolean;
   readonly data: object;
   readonly paragraphs: readonly string[];
 }
 
-export type Action = (
-  connection: Connection,
-  flags: Flags,
-  options: AuditOptions,
-) => Report | Promise<Report>;
+/** The work of one command. */
+export interface Task {
+  readonly needsDatabase: boolean;
+  run(connection: Connection, flags: Flags, options: AuditOptions): Report | Promise<Report>;
+}
 
-export const verifyAction: Action = async (connection, flags, options) => {
+export const verifyTask: Task = { needsDatabase: true, run: reportProblems };
+export const repairTask: Task = { needsDatabase: true, run: reportRepair };
+export const diagramTask: Task = { needsDatabase: false, run: reportDiagram };
+
+async function reportProblems(connection: Connection, flags: Flags, options: AuditOptions): Promise<Report> {
   const summary = new Summary();
-  const data = await survey(connection, { ...options, limit: flags.limit }, summary.add);
+  const data = await runVerify(connection, { ...options, limit: flags.limit }, summary.add);
+  if (data.ok) return { isClean: true, data, paragraphs: [`No problems in ${connection.name}.`] };
+
   const total = Object.values(data.counts).reduce((sum, count) => sum + count, 0);
-  const paragraphs = data.ok
-    ? [`No problems in ${connection.name}.`]
-    : [
-        `${counted(total, 'problem')} in ${connection.name}.`,
-        ...summary.paragraphs(),
-        nextStep(flags, summary.remedies),
-      ];
-  return { isClean: data.ok, data, paragraphs };
-};
+  const headline = `${counted(total, 'problem')} in ${connection.name}.`;
+  const paragraphs = [headline, ...summary.paragraphs(), nextStep(flags, summary.remedies)];
+  return { isClean: false, data, paragraphs };
+}
 
-export const repairAction: Action = async (connection, flags, options) => {
+const DISCARDS = ['prune', 'dangling', 'duplicates'] as const;
+
+async function reportRepair(connection: Connection, flags: Flags, options: AuditOptions): Promise<Report> {
   const { prune, dangling, duplicates, dryRun } = flags;
-  const tried: Remedy[] = [
-    'rebuild',
-    ...(['prune', 'dangling', 'duplicates'] as const).filter((f) => flags[f]),
-  ];
-  const summary = new Summary(tried);
-  const data = await overhaul(connection, { ...options, prune, dangling, duplicates, dryRun }, summary.add);
+  const discards = DISCARDS.filter((name) => flags[name]);
+  const summary = new Summary(['rebuild', ...discards]);
+  const data = await runRepair(connection, { ...options, prune, dangling, duplicates, dryRun }, summary.add);
 
-  const [done, left] = [counted(data.repaired, 'problem'), data.remaining.toLocaleString('en')];
+  const mended = counted(data.repaired, 'problem');
+  const left = data.remaining.toLocaleString('en');
   const headline = dryRun
-    ? `Dry run: a repair would mend ${done} in ${connection.name} and leave ${left}.`
-    : `Mended ${done} in ${connection.name} and left ${left}.`;
+    ? `Dry run: a repair would mend ${mended} in ${connection.name} and leave ${left}.`
+    : `Mended ${mended} in ${connection.name} and left ${left}.`;
   const paragraphs = [headline, ...summary.paragraphs()];
-  if (dryRun && data.repaired > 0) paragraphs.push(`Next: ${repairWith(flags, tried)}`);
+  const awaitsRealRun = dryRun === true && data.repaired > 0;
+  if (awaitsRealRun) paragraphs.push(`Next: ${commandLine('repair', flags, discards)}`);
   else if (data.remaining > 0) paragraphs.push(nextStep(flags, summary.remedies));
-  // After a dry run, what it would mend is still there.
-  return { isClean: data.remaining === 0 && !(dryRun && data.repaired > 0), data, paragraphs };
-};
+  return { isClean: data.remaining === 0 && !awaitsRealRun, data, paragraphs };
+}
 
-export const diagramAction: Action = (connection) => {
+function reportDiagram(connection: Connection): Report {
   const text = diagram(connection);
   return { isClean: true, data: { diagram: text }, paragraphs: [text.trimEnd()] };
-};
+}

@@ -8,5 +8,3 @@ export function reasonOf(error: unknown): string {
     .replace(/\s*\n\s*/g, ' ')
     .trim();
 }
-
-export const lineFor = (error: unknown): string => `error: ${reasonOf(error)}`;

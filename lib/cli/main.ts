@@ -1,6 +1,6 @@
 #!/usr/bin/env node
 import { Console } from 'node:console';
-import { ExitCode, lineFor } from './failure';
+import { ExitCode, reasonOf } from './failure';
 import { runProgram } from './program';
 import { redact } from './redact';
 
@@ -17,7 +17,7 @@ function exit(code: number): void {
 }
 
 function fail(error: unknown): void {
-  complain(`${lineFor(error)}\n`);
+  complain(`error: ${reasonOf(error)}\n`);
   exit(ExitCode.failed);
 }
 

@@ -1,5 +1,7 @@
 import { once } from 'node:events';
-import type { Action, Flags } from './commands';
+import type { Connection } from 'mongoose';
+import { tiedSpaces } from '../audit/arguments';
+import type { Flags, Task } from './commands';
 import { connect } from './connect';
 import { ExitCode } from './failure';
 import { loadModels } from './models';
@@ -16,40 +18,51 @@ export interface Terminal {
 
 const withBigInts = (_: string, value: unknown) => (typeof value === 'bigint' ? value.toString() : value);
 
-/** Loads the models, connects, runs an action and prints its report. Gives the exit code. */
-export async function perform(
-  action: Action,
-  flags: Flags,
-  terminal: Terminal,
-  connects: boolean,
-): Promise<number> {
+/** Loads the models, connects, runs a task and prints its report. Gives the exit code. */
+export async function perform(task: Task, flags: Flags, terminal: Terminal): Promise<number> {
   const { stdout, stderr, signal } = terminal;
   const display = flags.json ? undefined : displayOn(stderr);
   // Until the work begins there is nothing to finish, so Ctrl-C does not wait.
-  const connection = await Promise.race([open(flags, connects), once(signal, 'abort').then(() => undefined)]);
+  const interrupted = once(signal, 'abort').then(() => undefined);
+  const connection = await Promise.race([open(task, flags, terminal), interrupted]);
   try {
     if (!connection) throw signal.reason;
-    const { isClean, data, paragraphs } = await action(connection, flags, {
-      signal,
-      onProgress: display?.show,
-    });
+    const report = await task.run(connection, flags, { signal, onProgress: display?.show });
     display?.close();
-    stdout.write(`${flags.json ? JSON.stringify(data, withBigInts, 2) : paragraphs.join('\n\n')}\n`);
-    return isClean ? ExitCode.clean : ExitCode.problems;
+    const text = flags.json ? JSON.stringify(report.data, withBigInts, 2) : report.paragraphs.join('\n\n');
+    stdout.write(`${text}\n`);
+    return report.isClean ? ExitCode.clean : ExitCode.problems;
   } catch (error) {
     display?.close();
     if (!signal.aborted) throw error;
     stderr.write('Stopped, with no batch half done. Run the same command again to finish.\n');
     return ExitCode.interrupted;
   } finally {
-    if (connects) await connection?.close();
+    if (task.needsDatabase) await connection?.close();
   }
 }
 
-async function open({ models, uri }: Flags, connects: boolean) {
+async function open(task: Task, { models, uri }: Flags, terminal: Terminal): Promise<Connection> {
   // A module that connects by itself most likely reads this, and one that loads a .env file may set it.
   if (uri !== undefined) process.env.MONGODB_URI = uri;
   const connection = await loadModels(models);
-  if (connects) await connect(connection, uri ?? process.env.MONGODB_URI);
+  if (!task.needsDatabase) return connection;
+
+  await connect(connection, uri ?? process.env.MONGODB_URI);
+  // The server takes any database name, so a wrong one would pass for a database with no problems.
+  if (!(await hasTiedCollection(connection))) {
+    terminal.complain(
+      `warning: none of the tied collections exists in the database ${connection.name}, so there is nothing ` +
+        'to check. Does the URI name the right database?\n',
+    );
+  }
   return connection;
+}
+
+async function hasTiedCollection(connection: Connection): Promise<boolean> {
+  const tied = tiedSpaces('verify', connection).map(({ name }) => name);
+  const db = connection.getClient().db(connection.name);
+  // With these two options, listing takes no privilege of its own.
+  const existing = await db.listCollections({}, { nameOnly: true, authorizedCollections: true }).toArray();
+  return existing.some(({ name }) => tied.includes(name));
 }

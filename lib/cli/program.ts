@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { Command, CommanderError, InvalidArgumentError } from 'commander';
-import { type Action, diagramAction, type Flags, repairAction, verifyAction } from './commands';
+import { diagramTask, type Flags, repairTask, type Task, verifyTask } from './commands';
 import { ExitCode } from './failure';
 import { type Terminal, perform } from './perform';
 
@@ -25,34 +25,35 @@ export async function runProgram(args: readonly string[], terminal: Terminal): P
     .exitOverride();
 
   let code: number = ExitCode.clean;
-  const command = (name: string, description: string, action: Action, connects = true) =>
-    program
+  function addCommand(name: string, description: string, task: Task): Command {
+    const uriHelp = task.needsDatabase
+      ? 'the database (default: MONGODB_URI)'
+      : 'not used: it needs no database';
+    return program
       .command(name)
       .description(description)
       .requiredOption(
         '-m, --models <module>',
         "a JavaScript or TypeScript module that registers the app's models",
       )
-      .option(
-        '-u, --uri <uri>',
-        connects ? 'the database (default: MONGODB_URI)' : 'not used: it needs no database',
-      )
+      .option('-u, --uri <uri>', uriHelp)
       .option('--json', 'print the result as JSON, and no progress')
       .action(async (flags: Flags) => {
-        code = await perform(action, flags, terminal, connects);
+        code = await perform(task, flags, terminal);
       });
+  }
 
-  command('verify', 'list what breaks a tie; only reads', verifyAction).option(
+  addCommand('verify', 'list what breaks a tie; only reads', verifyTask).option(
     '--limit <count>',
     'how many problems the JSON lists (default: 1000)',
     wholeNumber,
   );
-  command('repair', 'rebuild inverses, counters and copies; discards nothing unless asked', repairAction)
+  addCommand('repair', 'rebuild inverses, counters and copies; discards nothing unless asked', repairTask)
     .option('--prune', 'drop the ids in an inverse that no holder backs')
     .option('--dangling', 'apply onDelete to links whose target does not exist')
     .option('--duplicates', 'keep only the first of each repeat in a unique list')
     .option('--dry-run', 'store nothing, and report what a real run would do');
-  command('diagram', 'print the ties as a Mermaid entity diagram', diagramAction, false);
+  addCommand('diagram', 'print the ties as a Mermaid entity diagram', diagramTask);
 
   try {
     await program.parseAsync(args, { from: 'user' });

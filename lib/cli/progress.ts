@@ -1,13 +1,14 @@
 import { Presets, SingleBar } from 'cli-progress';
 import type { AuditProgress } from '../audit';
 
-export interface Display {
+interface Display {
   readonly show: (progress: AuditProgress) => void;
   readonly close: () => void;
 }
 
 /** A bar on a terminal. Elsewhere, a plain line for each tenth of the work. */
-export const displayOn = (stream: NodeJS.WriteStream): Display => (stream.isTTY ? bar : lines)(stream);
+export const displayOn = (stream: NodeJS.WriteStream): Display =>
+  stream.isTTY ? bar(stream) : lines(stream);
 
 function bar(stream: NodeJS.WriteStream): Display {
   const format = '{bar} {percentage}% {duration_formatted} {task}';

@@ -73,5 +73,6 @@ function describe(group: Group): string[] {
 
 function advice({ model, kind, remedy }: Group): string {
   if (kind === 'index') return `start the app with autoIndex on, or call ${model}.createIndexes()`;
-  return remedy === undefined ? 'by hand' : remedy === 'rebuild' ? 'repair' : `repair --${remedy}`;
+  if (remedy === undefined) return 'by hand';
+  return remedy === 'rebuild' ? 'repair' : `repair --${remedy}`;
 }

@@ -61,6 +61,22 @@ Next: npx mongoose-ties repair --models ./models.cjs
     });
   });
 
+  test.each([
+    ['verify', { ok: true }],
+    ['repair', { repaired: 0, remaining: 0 }],
+  ])('%s warns of a database that has none of the tied collections', async (command, result) => {
+    const { name, env, raw } = await library();
+    await Promise.all(['authors', 'books'].map((collection) => raw.dropCollection(collection)));
+    await raw.createCollection('unrelated');
+    const { code, stdout, stderr } = await cli([command, ...models, '--json'], env);
+    expect(stderr).toContain(`warning: none of the tied collections exists in the database ${name},`);
+    expect([code, JSON.parse(stdout)]).toMatchObject([0, result]);
+    expect(await raw.listCollections().toArray()).toMatchObject([{ name: 'unrelated' }]);
+
+    await raw.createCollection('authors');
+    expect((await cli([command, ...models, '--json'], env)).stderr).not.toContain('warning');
+  });
+
   test('Ctrl-C finishes the batch under way, and starts no other', async () => {
     const { env, books } = await library();
     await books.insertMany(Array.from({ length: 1_200 }, (_, i) => ({ _id: 100 + i, author: 9 })));

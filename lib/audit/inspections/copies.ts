@@ -1,12 +1,10 @@
-import { groupBy } from '../../data/collections';
 import type { Edit } from '../../data/patch';
 import { valueAt } from '../../data/path';
 import { equal } from '../../data/values';
 import type { Derived, Space } from '../../declare/graph';
 import { union } from '../../plan/row';
-import { linksOf } from '../../rules/links';
-import { defect, type Inspection, isUnread, type RowDefect } from './inspection';
-import { peekAtTargets } from './targets';
+import { defect, type Inspection, isUnread, mendedByUpkeep, type RowDefect } from './inspection';
+import { linksIn, readTargets } from './links';
 
 /** Copies that differ from their target. One with no target is left alone: it is all that remains of it. */
 export function staleCopies(space: Space, derived: Derived): Inspection {
@@ -20,30 +18,20 @@ export function staleCopies(space: Space, derived: Derived): Inspection {
     async examine(rows, { draft }) {
       const edits = new Map<RowDefect, Edit>();
       for (const { reference, value: source } of feeds) {
-        const keys = rows.flatMap((row) => linksOf(reference, row.current).map(({ value }) => value));
-        const targets = await peekAtTargets(reference, keys, source.roots, draft);
-        for (const row of rows) {
-          for (const link of linksOf(reference, row.current)) {
-            const [target, at] = [targets.get(link.key), field.path.locate(link.at)];
-            const value = valueAt(row.current, at);
-            if (!target || equal(value, source.read(target))) continue;
-            edits.set(defect('copy', field, row, { at, value }, 'rebuild'), {
-              at,
-              value: source.read(target),
-            });
-          }
+        const links = linksIn(reference, rows);
+        const targets = await readTargets(reference, links, source.roots, draft);
+        for (const link of links) {
+          const target = targets.get(link.key);
+          if (!target) continue;
+          const at = field.path.locate(link.at);
+          const stored = valueAt(link.row.current, at);
+          const due = source.read(target);
+          if (equal(stored, due)) continue;
+          edits.set(defect('copy', field, link.row, { at, value: stored }, 'rebuild'), { at, value: due });
         }
       }
-      return {
-        defects: [...edits.keys()],
-        // The copy rule then pins the targets, so that a rename at the same time conflicts.
-        mend(chosen) {
-          for (const [row, own] of groupBy(chosen, (one) => one.row)) {
-            const fresh = own.flatMap((one) => edits.get(one) ?? []);
-            draft.upkeep(row, fresh);
-          }
-        },
-      };
+      // The copy rule answers these edits by pinning the targets, so that a rename at the same time conflicts.
+      return mendedByUpkeep(edits, draft);
     },
   };
 }

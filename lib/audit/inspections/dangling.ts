@@ -2,12 +2,11 @@ import { distinct, distinctBy } from '../../data/collections';
 import { isLiteral, keyOf } from '../../data/values';
 import type { Reference } from '../../declare/graph';
 import { ALL, Row } from '../../plan/row';
-import { linksOf } from '../../rules/links';
 import { actionOf, releasing } from '../../rules/on-delete';
 import { danglingKeys, matching } from '../server/shortlists';
 import { isMistyped } from './id-types';
 import { defect, type Inspection, type RowDefect } from './inspection';
-import { peekAtTargets } from './targets';
+import { linksIn, readTargets } from './links';
 
 /** With more missing targets than one query should name, every holder is examined. */
 const MOST_KEYS = 10_000;
@@ -29,27 +28,24 @@ export function danglingLinks(reference: Reference): Inspection {
       return isUsable ? matching(holder, path.filter({ $in: keys })) : undefined;
     },
     async examine(rows, { draft }) {
-      const links = rows.flatMap((row) =>
-        linksOf(reference, row.current).flatMap((link) =>
-          isMistyped(field, link.value) ? [] : { row, link },
-        ),
-      );
-      const keys = links.map(({ link }) => link.value);
-      const targets = await peekAtTargets(reference, keys, [], draft);
+      const links = linksIn(reference, rows).filter(({ value }) => !isMistyped(field, value));
+      const targets = await readTargets(reference, links, [], draft);
       const missing = new Map<RowDefect, unknown>();
-      for (const { row, link } of links)
-        if (!targets.has(link.key)) missing.set(defect('exists', field, row, link, remedy), link.value);
+      for (const link of links)
+        if (!targets.has(link.key)) missing.set(defect('exists', field, link.row, link, remedy), link.value);
 
       return {
         defects: [...missing.keys()],
         mend(chosen) {
-          const gone = chosen.map((one) => missing.get(one));
-          const lost = distinctBy(gone, keyOf).map((from) => ({
+          const keys = chosen.map((one) => missing.get(one));
+          // As if each missing target had just been deleted.
+          const deletions = distinctBy(keys, keyOf).map((from) => ({
             row: new Row(target, from, null, ALL),
             from,
             to: null,
           }));
-          return releasing(reference, action, lost).act(distinct(chosen.map(({ row }) => row)), draft);
+          const holders = distinct(chosen.map(({ row }) => row));
+          return releasing(reference, action, deletions).act(holders, draft);
         },
       };
     },

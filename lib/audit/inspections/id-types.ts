@@ -1,13 +1,14 @@
+import { distinct } from '../../data/collections';
 import { isDoc, isList, keyOf, plain } from '../../data/values';
 import type { Field } from '../../declare/fields';
 
-const NUMBER = { mark: 'n', aliases: ['int', 'long', 'double', 'decimal'] };
-const BINARY = { mark: 'b', aliases: ['binData'] };
+const NUMBER = { keyPrefix: 'n', aliases: ['int', 'long', 'double', 'decimal'] };
+const BINARY = { keyPrefix: 'b', aliases: ['binData'] };
 
 /** For each schema type that an id can have: how `keyOf` starts for its values, and the server's names for it. */
-const ID_TYPES: Partial<Record<string, { mark: string; aliases: string[] }>> = {
-  ObjectId: { mark: 'o', aliases: ['objectId'] },
-  String: { mark: 's', aliases: ['string'] },
+const ID_TYPES: Partial<Record<string, { keyPrefix: string; aliases: string[] }>> = {
+  ObjectId: { keyPrefix: 'o', aliases: ['objectId'] },
+  String: { keyPrefix: 's', aliases: ['string'] },
   Number: NUMBER,
   Int32: NUMBER,
   Double: NUMBER,
@@ -17,21 +18,23 @@ const ID_TYPES: Partial<Record<string, { mark: string; aliases: string[] }>> = {
   Buffer: BINARY,
 };
 
-const NO_ID = ['object', 'bool', 'date', 'regex', 'timestamp', 'javascript', 'minKey', 'maxKey'];
+const NEVER_AN_ID = ['object', 'bool', 'date', 'regex', 'timestamp', 'javascript', 'minKey', 'maxKey'];
 
 export function isMistyped({ leaf }: Field, value: unknown): boolean {
   const type = ID_TYPES[leaf.instance];
-  return type !== undefined && value != null && !keyOf(value).startsWith(type.mark);
+  return type !== undefined && value != null && !keyOf(value).startsWith(type.keyPrefix);
 }
 
 /** The operand of a `$type` query that finds the values for which `isMistyped` holds. */
 export function wrongTypes(field: Field): string[] {
   const own = ID_TYPES[field.leaf.instance];
   if (!own) return [];
-  const others = [...new Set(Object.values(ID_TYPES))].flatMap((type) =>
-    type === own ? [] : (type?.aliases ?? []),
-  );
-  return [...others, ...NO_ID, ...(field.isList ? [] : ['array'])];
+  const others = distinct(Object.values(ID_TYPES)).filter((type) => type !== own);
+  return [
+    ...others.flatMap((type) => type?.aliases ?? []),
+    ...NEVER_AN_ID,
+    ...(field.isList ? [] : ['array']),
+  ];
 }
 
 /** A mistyped id as its schema's type. Undefined if it is not mistyped, or if the cast would lose something. */

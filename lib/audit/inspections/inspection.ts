@@ -1,3 +1,5 @@
+import { groupBy } from '../../data/collections';
+import type { Edit } from '../../data/patch';
 import type { Location } from '../../data/path';
 import { type Doc, plain } from '../../data/values';
 import type { Field } from '../../declare/fields';
@@ -25,11 +27,11 @@ export interface Inspection {
    * few. Without it, or if it gives nothing, all are examined.
    */
   shortlist?(ask: (query: Query) => Promise<Doc[]>): Promise<Query | undefined> | Query | undefined;
-  examine(rows: readonly Row[], desk: Desk): Promise<Diagnosis>;
+  examine(rows: readonly Row[], context: Context): Examination | Promise<Examination>;
 }
 
 /** What an inspection works with. */
-export interface Desk {
+export interface Context {
   readonly draft: Draft;
   /** Visits each holder that a feed counts for each of `targets`. Repeats, if any, come one after another. */
   readonly eachHolder: (derived: Derived, feed: Feed, targets: readonly Row[], visit: Visit) => Promise<void>;
@@ -37,10 +39,11 @@ export interface Desk {
 
 export type Visit = (target: Row, holderId: unknown, values: readonly unknown[]) => void;
 
-export interface Diagnosis {
+/** What an inspection found in one batch of documents. */
+export interface Examination {
   readonly defects: readonly RowDefect[];
   /** Edits the draft so that some of those defects are gone. */
-  readonly mend: (chosen: readonly RowDefect[]) => void | Promise<void>;
+  readonly mend?: (chosen: readonly RowDefect[]) => void | Promise<void>;
 }
 
 export interface RowDefect extends Defect {
@@ -54,19 +57,38 @@ export function defect(
   { at, value }: { at: Location; value: unknown },
   remedy?: Remedy,
 ): RowDefect {
-  const [id, path] = [plain(row.id), at.join('.')];
-  return { kind, model: model.modelName, id, path, value: plain(value) ?? null, remedy, row };
+  return {
+    kind,
+    model: model.modelName,
+    id: plain(row.id),
+    path: at.join('.'),
+    value: plain(value) ?? null,
+    remedy,
+    row,
+  };
+}
+
+/** For defects that are each mended by one edit, if at all. */
+export function mendedByUpkeep(edits: ReadonlyMap<RowDefect, Edit | undefined>, draft: Draft): Examination {
+  return {
+    defects: [...edits.keys()],
+    mend(chosen) {
+      for (const [row, defects] of groupBy(chosen, (one) => one.row)) {
+        const rowEdits = defects.flatMap((one) => edits.get(one) ?? []);
+        draft.upkeep(row, rowEdits);
+      }
+    },
+  };
 }
 
 /** Whether no rule reads a derived path, other than to keep it. */
 export function isUnread(space: Space, { field }: Derived): boolean {
-  const isCopied = space.referrers.some(({ holder }) =>
-    holder.derived.some(
-      ({ kind, feeds }) =>
-        kind === 'copy' &&
-        feeds.some((f) => f.reference.target === space && overlap(f.value.name, field.name)),
-    ),
+  const copies = space.referrers.flatMap(({ holder }) =>
+    holder.derived.filter(({ kind }) => kind === 'copy'),
   );
+  const isCopied = copies
+    .flatMap(({ feeds }) => feeds)
+    .some(({ reference, value }) => reference.target === space && overlap(value.name, field.name));
   const readers = rulesWatching(space, [field.name]);
   return !isCopied && readers.every(({ kind }) => ['derived', 'touch', 'copy'].includes(kind));
 }

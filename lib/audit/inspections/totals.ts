@@ -5,7 +5,7 @@ import type { Derived, Space } from '../../declare/graph';
 import { type Row, union } from '../../plan/row';
 import { staleTargets } from '../server/shortlists';
 import { type Backing, compareTotal } from './compare';
-import { defect, type Desk, type Inspection, isUnread } from './inspection';
+import { type Context, defect, type Inspection, isUnread } from './inspection';
 
 /** Inverses and counters that differ from what their holders say. */
 export function staleTotals(space: Space, derived: Derived): Inspection {
@@ -21,10 +21,10 @@ export function staleTotals(space: Space, derived: Derived): Inspection {
     mends: 'upkeep',
     isSelfContained: isUnread(space, derived),
     shortlist: () => staleTargets(derived),
-    async examine(rows, desk) {
+    async examine(rows, context) {
       // A document of another discriminator has no place for the key.
       const targets = rows.filter((row) => keys.some((key) => key.sites(row.current).length > 0));
-      const backingOf = await backings(derived, targets, desk);
+      const backingOf = await readBackings(derived, targets, context);
       const verdicts = new Map(
         targets.map((row) => [row, compare(valueAt(row.current, at), backingOf(row), row.size)]),
       );
@@ -35,7 +35,7 @@ export function staleTotals(space: Space, derived: Derived): Inspection {
         mend(chosen) {
           for (const [row, own] of groupBy(chosen, (one) => one.row)) {
             const prunes = own.some(({ remedy }) => remedy === 'prune');
-            desk.draft.upkeep(row, [{ at, value: verdicts.get(row)?.mended(prunes) }]);
+            context.draft.upkeep(row, [{ at, value: verdicts.get(row)?.mended(prunes) }]);
           }
         },
       };
@@ -43,14 +43,18 @@ export function staleTotals(space: Space, derived: Derived): Inspection {
   };
 }
 
-async function backings(derived: Derived, targets: readonly Row[], desk: Desk) {
+async function readBackings(
+  derived: Derived,
+  targets: readonly Row[],
+  context: Context,
+): Promise<(target: Row) => Backing> {
   const { kind, feeds } = derived;
   const all = new Map<Row, Backing & { counted: Set<string> }>();
   const backingOf = (row: Row) =>
     obtain(all, row, () => ({ count: 0, members: new Map(), counted: new Set<string>() }));
 
   for (const feed of feeds) {
-    await desk.eachHolder(derived, feed, targets, (target, holderId, values) => {
+    await context.eachHolder(derived, feed, targets, (target, holderId, values) => {
       const backing = backingOf(target);
       if (kind === 'inverse') {
         for (const value of values) backing.members.set(keyOf(value), value);

@@ -10,7 +10,7 @@ import { inUnit } from '../../run/attempts';
 import { type Scope, scopeOf } from '../../run/scope';
 import { Unit } from '../../run/unit';
 import type { AuditOptions } from '../arguments';
-import type { Desk, Diagnosis, Inspection } from '../inspections/inspection';
+import type { Context, Examination, Inspection } from '../inspections/inspection';
 import type { Defect } from '../problem';
 import { matching, type Query } from '../server/shortlists';
 import { eachHolderOnServer } from './holders';
@@ -61,26 +61,30 @@ export class Audit {
   /** What a pass finds, a batch at a time. */
   async *defects(inspection: Inspection): AsyncGenerator<readonly Defect[]> {
     for await (const ids of this.suspects(inspection)) {
-      const examine = (unit: Unit) => this.examine(inspection, ids, unit, this.draftIn(unit));
+      const examine = (unit: Unit) => this.examine(inspection, ids, unit);
       yield (await inUnit(this.scopeOf(inspection), examine, { keep: false })).defects;
     }
   }
 
-  /** Batches of ids that include every document with a defect that `matters`. */
+  /**
+   * Batches of ids that include every document with a defect that `matters`. The server picks them if the pass
+   * has a shortlist. Otherwise every document is examined here, outside any unit of our own.
+   */
   async *suspects(inspection: Inspection, matters: (defect: Defect) => boolean = () => true) {
     const { session } = this;
     const inTransaction = session?.inTransaction() === true;
     const outside = new Unit(this.scopeOf(inspection), inTransaction ? 'callers' : 'none', session);
+    const screen = async (ids: readonly unknown[]) => {
+      const { defects } = await this.examine(inspection, ids, outside);
+      return distinct(defects.filter(matters).map(({ row }) => row.id));
+    };
     this.progress.begin(inspection);
     this.checkSignal();
 
     // A transaction cannot join collections with `$unionWith`.
     const shortlist = inTransaction ? undefined : await inspection.shortlist?.((query) => this.ask(query));
     for await (const ids of inBatches(this.stream(shortlist ?? matching(inspection.space, {})))) {
-      const found = shortlist
-        ? undefined
-        : await this.examine(inspection, ids, outside, this.draftIn(outside));
-      const suspects = found ? distinct(found.defects.filter(matters).map(({ row }) => row.id)) : ids;
+      const suspects = shortlist ? ids : await screen(ids);
       if (suspects.length > 0) yield suspects;
       this.progress.advance(ids.length);
       this.checkSignal();
@@ -95,9 +99,9 @@ export class Audit {
     inspection: Inspection,
     ids: readonly unknown[],
     unit: Unit,
-    draft: Draft,
-  ): Promise<Diagnosis> {
-    const holders: Desk['eachHolder'] = (derived, feed, targets, visit) => {
+    draft = this.draftIn(unit),
+  ): Promise<Examination> {
+    const holders: Context['eachHolder'] = (derived, feed, targets, visit) => {
       const { holder, path } = feed.reference;
       // A holder of one link is read once anyway, and the server knows nothing of a dry run's changes.
       if (path.depth > 0 && !this.overlay?.covers(holder))

@@ -4,7 +4,7 @@ import type { Feed } from '../../declare/graph';
 import type { Row } from '../../plan/row';
 import type { Unit } from '../../run/unit';
 import type { Visit } from '../inspections/inspection';
-import { countedLinks, indexedLinks, isToldByIndex } from '../server/links';
+import { carriesId, countedLinks, indexedHolderIds, indexedLinks, isToldByIndex } from '../server/links';
 import type { Query } from '../server/shortlists';
 import type { Indexes } from './indexes';
 import { results } from './stream';
@@ -17,41 +17,43 @@ export async function eachHolderOnServer(
   unit: Unit,
   indexes: Indexes,
   feed: Feed,
-  all: readonly Row[],
+  targets: readonly Row[],
   visit: Visit,
 ): Promise<void> {
   const { holder, target, key } = feed.reference;
   const keyIn = (row: Row) => key.read(row.current);
-  const byKey = groupBy(
-    all.filter((row) => isLiteral(keyIn(row))),
-    (row) => keyOf(keyIn(row)),
-  );
+  const keyed = targets.filter((row) => isLiteral(keyIn(row)));
+  const pending = groupBy(keyed, (row) => keyOf(keyIn(row)));
+  const pendingRows = () => Array.from(pending.values(), ([row]) => row);
+  const pendingIds = () => pendingRows().map(({ id }) => id);
   const isIndexed = isToldByIndex(feed) && indexes.serve(feed.reference);
-  const isId = feed.value.name === '_id';
-  const left = () => Array.from(byKey.values(), ([row]) => row);
-  const idsLeft = () => left().map(({ id }) => id);
 
-  async function read(query: Query, take: (result: Doc, targets: readonly Row[]) => void): Promise<void> {
+  async function read(query: Query, take: (result: Doc, rows: readonly Row[]) => void): Promise<void> {
     const { session, readConcern } = unit.readOptions();
     for await (const batch of results(query, { session, readConcern })) {
       unit.heartbeat();
-      for (const result of batch) take(result, byKey.get(keyOf(result.key)) ?? []);
+      for (const result of batch) take(result, pending.get(keyOf(result.key)) ?? []);
     }
   }
 
-  if (isIndexed && isId) {
-    await read({ from: target, pipeline: indexedLinks(feed, idsLeft(), MOST_AT_ONCE) }, (result, targets) => {
-      const ids = elementsOf(result.holders);
-      if (ids.length === MOST_AT_ONCE) return;
-      for (const row of targets) for (const id of ids) visit(row, id, [id]);
-      byKey.delete(keyOf(result.key));
-    });
+  if (isIndexed && carriesId(feed)) {
+    await read(
+      { from: target, pipeline: indexedHolderIds(feed, pendingIds(), MOST_AT_ONCE) },
+      (result, rows) => {
+        const ids = elementsOf(result.holders);
+        // It may have more, so it is left to the query below.
+        if (ids.length === MOST_AT_ONCE) return;
+        for (const row of rows) for (const id of ids) visit(row, id, [id]);
+        pending.delete(keyOf(result.key));
+      },
+    );
   }
-  if (byKey.size === 0) return;
+  if (pending.size === 0) return;
   const query = isIndexed
-    ? { from: target, pipeline: indexedLinks(feed, idsLeft()) }
-    : { from: holder, pipeline: countedLinks(feed, left().map(keyIn)) };
-  await read(query, (link, targets) => {
-    for (const row of targets) visit(row, link.holder, isId ? [link.holder] : elementsOf(link.value));
+    ? { from: target, pipeline: indexedLinks(feed, pendingIds()) }
+    : { from: holder, pipeline: countedLinks(feed, pendingRows().map(keyIn)) };
+  await read(query, (link, rows) => {
+    const values = carriesId(feed) ? [link.holder] : elementsOf(link.value);
+    for (const row of rows) visit(row, link.holder, values);
   });
 }

@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
 import { distinctBy } from '../../data/collections';
 import type { Path } from '../../data/path';
-import { equal, isDoc } from '../../data/values';
+import { type Doc, equal, isDoc } from '../../data/values';
 import type { AnyModel, Reference, Space } from '../../declare/graph';
 import { codeOf } from '../../run/failures';
 import { collectionOf } from '../../run/unit';
@@ -24,41 +24,29 @@ export class Indexes {
           if (codeOf(error) === NO_SUCH_COLLECTION) return undefined;
           throw error;
         });
-    return new Indexes(new Map(await Promise.all(spaces.map(async (s) => [s, await list(s)] as const))));
+    const entries = await Promise.all(spaces.map(async (space) => [space, await list(space)] as const));
+    return new Indexes(new Map(entries));
   }
 
   /** Whether the holders of a target can be found without reading all of them. */
   serve({ holder, path }: Reference): boolean {
     const isFit = (index: mongo.IndexDescriptionInfo) => {
       const [name, type] = Object.entries(index.key)[0] ?? [];
-      return (
-        name === path.name &&
-        (typeof type !== 'string' || type === 'hashed') &&
-        !index.hidden &&
-        covers(index, path)
-      );
+      const findsEqual = typeof type !== 'string' || type === 'hashed';
+      return name === path.name && findsEqual && !index.hidden && covers(index, path);
     };
     return this.bySpace.get(holder)?.some(isFit) ?? true;
   }
 
   missing(): Defect[] {
-    const references = [...this.bySpace.keys()].flatMap((space) => space.references);
-    const lack = ({ modelName }: AnyModel, { name }: Path): Defect => ({
-      kind: 'index',
-      model: modelName,
-      id: null,
-      path: name,
-      value: { [name]: 1 },
-      remedy: undefined,
-    });
-    const all = references.flatMap((reference) => {
+    const defects: Defect[] = [];
+    for (const reference of [...this.bySpace.keys()].flatMap((space) => space.references)) {
       const { field, path, targetModel, key } = reference;
-      return [
-        ...(field.option('index') === false || this.serve(reference) ? [] : [lack(field.model, path)]),
-        ...(this.keepsUnique(reference) ? [] : [lack(targetModel, key)]),
-      ];
-    });
-    return distinctBy(all, ({ model, path }) => JSON.stringify([model, path]));
+      if (field.option('index') !== false && !this.serve(reference))
+        defects.push(missingIndex(field.model, path));
+      if (!this.keepsUnique(reference)) defects.push(missingIndex(targetModel, key));
+    }
+    return distinctBy(defects, ({ model, path }) => JSON.stringify([model, path]));
   }
 
   private keepsUnique({ target, key }: Reference): boolean {
@@ -68,10 +56,14 @@ export class Indexes {
   }
 }
 
+function missingIndex({ modelName }: AnyModel, { name }: Path): Defect {
+  return { kind: 'index', model: modelName, id: null, path: name, value: { [name]: 1 }, remedy: undefined };
+}
+
 /** A partial index serves only if it leaves out no document that has the path. */
 function covers({ partialFilterExpression: partial = {} }: mongo.IndexDescriptionInfo, path: Path): boolean {
-  const kind = kindOf(path);
+  const harmless: Doc = { ...kindOf(path), [path.name]: { $exists: true } };
   return Object.entries<unknown>(partial).every(([name, test]) =>
-    equal(isDoc(test) ? test : { $eq: test }, name === path.name ? { $exists: true } : kind[name]),
+    equal(isDoc(test) ? test : { $eq: test }, harmless[name]),
   );
 }

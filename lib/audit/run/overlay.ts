@@ -5,6 +5,7 @@ import type { Reader } from '../../plan/draft';
 import { ALL, type Change, type Fields, type Found } from '../../plan/row';
 import { gained } from '../../rules/links';
 
+/** The unstored changes to one collection. */
 class Layer {
   /** The top-level fields that changed, by document. Null for one that is gone. */
   readonly edits = new Map<string, Doc | null>();
@@ -24,13 +25,16 @@ class Layer {
   /** A wider filter, which does no harm: a draft checks what it is given. */
   widen(filter: Doc): Doc {
     if (this.arrivals.size === 0 || '_id' in filter) return filter;
-    const ids = sought(filter).flatMap((value) => this.arrivals.get(keyOf(value)) ?? []);
+    const ids = soughtBy(filter).flatMap((value) => this.arrivals.get(keyOf(value)) ?? []);
     return ids.length > 0 ? { $or: [filter, { _id: { $in: ids } }] } : filter;
   }
 }
 
-const sought = (filter: unknown): unknown[] =>
-  isDoc(filter) ? (isList(filter.$in) ? filter.$in : Object.values(filter).flatMap(sought)) : [];
+/** The values of every `$in` in a filter. */
+function soughtBy(filter: unknown): unknown[] {
+  if (!isDoc(filter)) return [];
+  return isList(filter.$in) ? filter.$in : Object.values(filter).flatMap(soughtBy);
+}
 
 /** What a dry run would have stored so far, so that its later batches meet the data that a real run's would. */
 export class Overlay {

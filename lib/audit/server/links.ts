@@ -1,26 +1,27 @@
 import { EACH, type Path } from '../../data/path';
 import { type Doc, elementsOf } from '../../data/values';
 import type { Feed, Reference } from '../../declare/graph';
-import { literal, valuesAt } from './expressions';
+import { valuesAt } from './expressions';
 
 const VALUE = '__tiesValue';
 
+/** Whether what a feed carries over is the holder's `_id`, so that no other field need be read. */
+export const carriesId = ({ value }: Feed): boolean => value.name === '_id';
+
+const firstName = ({ steps }: Path) => steps.findIndex((step) => typeof step === 'string');
+
 /** A filter for the documents of the discriminator, or with the `refPath`, that a path starts with. */
-export function kindOf({ steps }: Path): Doc {
-  const leading = steps.slice(
-    0,
-    steps.findIndex((step) => typeof step === 'string'),
-  );
-  return Object.fromEntries(
-    leading.flatMap((s) => (typeof s === 'object' ? [[s.field, { $eq: s.is }]] : [])),
-  );
+export function kindOf(path: Path): Doc {
+  const conditions = path.steps.slice(0, firstName(path)).filter((step) => typeof step === 'object');
+  return Object.fromEntries(conditions.map(({ field, is }) => [field, { $eq: is }]));
 }
 
 /** Turns holders into one document for each link, in which the path has one value and crosses no array. */
 function unwinding({ path, field }: Reference, entryWhere?: Doc): Doc[] {
   const stages: Doc[] = [];
   const names: string[] = [];
-  let [depth, pending] = [0, entryWhere];
+  let depth = 0;
+  let pending = entryWhere;
   for (const step of path.steps) {
     if (typeof step === 'string') {
       names.push(step);
@@ -38,6 +39,7 @@ function unwinding({ path, field }: Reference, entryWhere?: Doc): Doc[] {
   return [...stages, { $match: { [path.name]: { $ne: null } } }];
 }
 
+/** A filter on an entry, as one on the document in which it has been unwound at `prefix`. */
 function prefixed(filter: Doc, prefix: string): Doc {
   const entries = Object.entries(filter).map(([name, test]): [string, unknown] =>
     name.startsWith('$')
@@ -57,7 +59,7 @@ export const keysInUse = (reference: Reference): Doc[] => [
 export function countedLinks(feed: Feed, keys?: readonly unknown[]): Doc[] {
   const { reference, where, entryWhere } = feed;
   const { path } = reference;
-  const isId = feed.value.name === '_id';
+  const isId = carriesId(feed);
   return [
     { $match: { $and: [keys ? path.filter({ $in: keys }) : {}, where?.filter ?? {}] } },
     ...(isId ? [] : [{ $set: { [VALUE]: valuesAt(feed.value) } }]),
@@ -69,31 +71,36 @@ export function countedLinks(feed: Feed, keys?: readonly unknown[]): Doc[] {
 
 /** Whether a holder that the reference's index finds is sure to have a link that counts. */
 export function isToldByIndex({ reference: { path }, entryWhere }: Feed): boolean {
-  const inner = path.steps.slice(path.steps.findIndex((step) => typeof step === 'string'));
-  const isPlain = inner.every((s, i) => typeof s !== 'object' && !(s === EACH && inner[i + 1] === EACH));
-  return isPlain && !entryWhere;
+  const inner = path.steps.slice(firstName(path));
+  const hasCondition = inner.some((step) => typeof step === 'object');
+  const nestsArrays = inner.some((step, i) => step === EACH && inner[i + 1] === EACH);
+  return !hasCondition && !nestsArrays && !entryWhere;
 }
 
-/**
- * On the targets: `{ key, holders }` with the ids of at most `most` holders, or else what `countedLinks` gives.
- * It asks the index and looks into no array, so a holder with 10,000 links costs no more for each than one with ten.
- */
-export function indexedLinks(feed: Feed, ids: readonly unknown[], most?: number): Doc[] {
+/** On the targets with these ids: what `countedLinks` gives. */
+export const indexedLinks = (feed: Feed, ids: readonly unknown[]): Doc[] => [
+  ...lookUpLinks(feed, ids),
+  { $unwind: '$link' },
+  { $project: { _id: 0, key: 1, holder: '$link._id', value: '$link.value' } },
+];
+
+/** On the targets with these ids: `{ key, holders }`, with the ids of at most `most` holders. */
+export const indexedHolderIds = (feed: Feed, ids: readonly unknown[], most: number): Doc[] => [
+  ...lookUpLinks(feed, ids, most),
+  { $project: { _id: 0, key: 1, holders: '$link._id' } },
+];
+
+/** Asks the index and looks into no array, so a holder with 10,000 links costs no more for each than one with ten. */
+function lookUpLinks(feed: Feed, ids: readonly unknown[], most?: number): Doc[] {
   const { holder, path, key } = feed.reference;
   const pipeline = [
     { $match: { $and: [kindOf(path), feed.where?.filter ?? {}] } },
     ...(most ? [{ $limit: most }] : []),
-    { $project: feed.value.name === '_id' ? { _id: 1 } : { value: valuesAt(feed.value) } },
+    { $project: carriesId(feed) ? { _id: 1 } : { value: valuesAt(feed.value) } },
   ];
   return [
     { $match: { _id: { $in: ids } } },
     { $project: { key: `$${key.name}` } },
     { $lookup: { from: holder.name, localField: 'key', foreignField: path.name, pipeline, as: 'link' } },
-    ...(most
-      ? [{ $project: { _id: 0, key: 1, holders: '$link._id' } }]
-      : [{ $unwind: '$link' }, { $project: { _id: 0, key: 1, holder: '$link._id', value: '$link.value' } }]),
   ];
 }
-
-/** Names the collection in each link, since holders of two collections may share an `_id`. */
-export const labelled = ({ reference }: Feed): Doc => ({ $set: { from: literal(reference.holder.name) } });

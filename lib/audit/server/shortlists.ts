@@ -1,7 +1,7 @@
 import type { Doc } from '../../data/values';
 import type { Derived, Feed, Reference, Space } from '../../declare/graph';
-import { elements, isNull, orNull } from './expressions';
-import { countedLinks, keysInUse, kindOf, labelled } from './links';
+import { elements, isNull, literal, orNull } from './expressions';
+import { carriesId, countedLinks, keysInUse, kindOf } from './links';
 
 /** A pipeline, and the collection that it starts from. */
 export interface Query {
@@ -10,6 +10,7 @@ export interface Query {
 }
 
 const SIZE = { $bsonSize: '$$ROOT' };
+/** About what an id adds to an array. */
 const BYTES_PER_MEMBER = 20;
 
 /** `{ _id, size }` for each document that matches. */
@@ -41,8 +42,8 @@ export function danglingKeys(reference: Reference, limit: number): Query {
 export function staleTargets(derived: Derived): Query | undefined {
   const { kind, field, feeds } = derived;
   const [first, ...others] = feeds;
-  const keyOf = ({ reference }: Feed) => JSON.stringify(reference.key.steps);
-  if (!first || others.some((feed) => keyOf(feed) !== keyOf(first))) return undefined;
+  const keyPathOf = ({ reference }: Feed) => JSON.stringify(reference.key.steps);
+  if (!first || others.some((feed) => keyPathOf(feed) !== keyPathOf(first))) return undefined;
   const { holder, target, key } = first.reference;
 
   const targets = [
@@ -55,40 +56,56 @@ export function staleTargets(derived: Derived): Query | undefined {
       },
     },
   ];
-  const side = kind === 'counter' ? counting(feeds) : listing(field.isList);
+  const total = kind === 'counter' ? counterTotal(feeds) : inverseTotal(field.isList);
   return {
     from: holder,
     pipeline: [
-      ...side.links(first),
-      ...others.map((f) => ({ $unionWith: { coll: f.reference.holder.name, pipeline: side.links(f) } })),
-      ...side.distinct,
+      ...total.links(first),
+      ...others.map((feed) => ({
+        $unionWith: { coll: feed.reference.holder.name, pipeline: total.links(feed) },
+      })),
+      ...total.distinct,
       { $unionWith: { coll: target.name, pipeline: targets } },
-      { $group: { _id: '$key', target: { $push: '$target' }, due: side.gather } },
+      { $group: { _id: '$key', target: { $push: '$target' }, due: total.gather } },
       { $unwind: '$target' },
-      { $match: { $expr: { $not: [side.agrees('$target.stored', '$due')] } } },
-      { $project: { _id: '$target.id', size: { $add: ['$target.size', side.growth] } } },
+      { $match: { $expr: { $not: [total.agrees('$target.stored', '$due')] } } },
+      { $project: { _id: '$target.id', size: { $add: ['$target.size', total.growth] } } },
       // Neighbours in the index are then read and written together.
       { $sort: { _id: 1 } },
     ],
   };
 }
 
-function counting(feeds: readonly Feed[]) {
+/** The parts of that pipeline in which a counter and an inverse differ. */
+interface Total {
+  /** Stages that give a feed's links. */
+  links(feed: Feed): Doc[];
+  /** Stages that drop the links which must not count twice. */
+  readonly distinct: Doc[];
+  /** The accumulator that gives what is due. */
+  readonly gather: Doc;
+  agrees(stored: string, due: string): Doc;
+  /** About how many bytes a repair adds to the target. */
+  readonly growth: unknown;
+}
+
+function counterTotal(feeds: readonly Feed[]): Total {
   const mayRepeat = feeds.length > 1 || feeds.some(({ reference }) => reference.path.depth > 0);
   const once = [
     { $group: { _id: { key: '$key', from: '$from', holder: '$holder' } } },
     { $replaceWith: '$_id' },
   ];
   return {
-    links: (feed: Feed) => [...countedLinks(feed), labelled(feed)],
+    // Holders in two collections may share an `_id`.
+    links: (feed) => [...countedLinks(feed), { $set: { from: literal(feed.reference.holder.name) } }],
     distinct: mayRepeat ? once : [],
     gather: { $sum: { $cond: ['$target', 0, 1] } },
-    agrees: (stored: string, due: string) => ({ $eq: [stored, due] }),
+    agrees: (stored, due) => ({ $eq: [stored, due] }),
     growth: 0,
   };
 }
 
-function listing(isList: boolean) {
+function inverseTotal(isList: boolean): Total {
   const sameMembers = (stored: string, due: string) => ({
     $and: [
       { $or: [{ $isArray: [stored] }, isNull(stored)] },
@@ -100,9 +117,9 @@ function listing(isList: boolean) {
     $cond: [isNull(stored), { $eq: [due, []] }, { $in: [stored, due] }],
   });
   return {
-    links: (feed: Feed) => [
+    links: (feed) => [
       ...countedLinks(feed),
-      feed.value.name === '_id' ? { $project: { key: 1, value: '$holder' } } : { $unwind: '$value' },
+      carriesId(feed) ? { $project: { key: 1, value: '$holder' } } : { $unwind: '$value' },
     ],
     distinct: [],
     gather: { $addToSet: '$value' },
