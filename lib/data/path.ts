@@ -88,14 +88,9 @@ export class Path {
 
   /** A filter for the documents in which the path may meet `condition`, such as `{ $in: ids }`. */
   filter(condition: Doc): Doc {
-    const conditions = this.steps.slice(
-      0,
-      Math.max(
-        0,
-        this.steps.findIndex((s) => typeof s === 'string'),
-      ),
-    );
-    const only = conditions.filter((step) => typeof step === 'object');
+    // Only a leading condition is about the document itself.
+    const start = this.steps.findIndex((step) => typeof step === 'string');
+    const only = this.steps.filter((step, i): step is Only => i < start && typeof step === 'object');
     return {
       ...Object.fromEntries(only.map((o) => [o.field, { $eq: o.is }])),
       ...match(this.steps, condition),

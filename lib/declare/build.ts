@@ -27,13 +27,7 @@ export function buildGraph(
     obtain(graph, model.collection.collectionName, () => newSpace(model, settingsOf(model)));
   for (const model of models) spaceOf(model).models.push(model);
 
-  const tied = new Map(models.filter(settingsOf).map((model) => [model, declarationsOf(model)]));
-  // The ties of a target count too, plugin or not. A map's iteration takes in what is added meanwhile.
-  for (const declared of tied.values()) {
-    for (const model of namedTargets(declared, models).flatMap((target) => spaceOf(target).models)) {
-      blame([spaceOf(model)], () => obtain(tied, model, () => declarationsOf(model)));
-    }
-  }
+  const tied = withTargets(models.filter(settingsOf), models, spaceOf);
   for (const model of models.filter((one) => !tied.has(one) && missedPlugin(one))) {
     blame([spaceOf(model)], () => {
       const advice = 'Apply it first, in a module that the models import.';
@@ -46,37 +40,50 @@ export function buildGraph(
     [...tied.values()].flat(),
     ({ field }) => `${spaceOf(field.model).name} ${JSON.stringify(field.path.steps)}`,
   );
-  for (const { field, list } of declarations) if (list) spaceOf(field.model).lists.push(list);
 
-  for (const declaration of declarations.filter(({ isReference }) => isReference)) {
-    const { field } = declaration;
-    const holder = spaceOf(field.model);
-    blame([holder], () => {
-      for (const target of targetsOf(field, models)) {
-        const space = spaceOf(target.model);
-        if (space.settings === defaultSettings) space.settings = holder.settings;
-        blame(target.optional ? [] : [holder, space], () => {
-          tie(declaration, holder, space, target);
-        });
-      }
-      install(knownModel(field, holder));
-    });
-  }
-  for (const { field, onSpace } of declarations) {
-    const space = spaceOf(field.model);
-    blame([space], () => {
-      install(onSpace.flatMap((bind) => bind(space)));
-    });
-  }
+  // Each stage builds on the last: references look at lists, and list rules at the derived paths.
+  for (const { field, list } of declarations) if (list) spaceOf(field.model).lists.push(list);
+  for (const declaration of declarations) if (declaration.isReference) tieAll(declaration, models, spaceOf);
+  for (const { field, onSpace } of declarations) bindTo(spaceOf(field.model), onSpace);
   for (const space of graph.values()) install(space.derived.map((derived) => guardDerived(space, derived)));
-  for (const space of graph.values()) {
-    for (const rulesFor of extensions) {
-      blame([space], () => {
-        install(rulesFor(space));
-      });
+  for (const space of graph.values()) for (const extension of extensions) bindTo(space, [extension]);
+  return graph;
+}
+
+type SpaceOf = (model: AnyModel) => Space;
+
+/** The declarations of the models that have the plugin, and of their targets, plugin or not. */
+function withTargets(plugged: readonly AnyModel[], models: readonly AnyModel[], spaceOf: SpaceOf) {
+  const tied = new Map(plugged.map((model) => [model, declarationsOf(model)]));
+  // A map's iteration takes in what is added meanwhile.
+  for (const declared of tied.values()) {
+    for (const model of namedTargets(declared, models).flatMap((target) => spaceOf(target).models)) {
+      blame([spaceOf(model)], () => obtain(tied, model, () => declarationsOf(model)));
     }
   }
-  return graph;
+  return tied;
+}
+
+/** Ties a reference to each model that it can point at. */
+function tieAll(declaration: Declaration, models: readonly AnyModel[], spaceOf: SpaceOf): void {
+  const { field } = declaration;
+  const holder = spaceOf(field.model);
+  blame([holder], () => {
+    for (const target of targetsOf(field, models)) {
+      const space = spaceOf(target.model);
+      if (space.settings === defaultSettings) space.settings = holder.settings;
+      blame(target.optional ? [] : [holder, space], () => {
+        tie(declaration, holder, space, target);
+      });
+    }
+    install(knownModel(field, holder));
+  });
+}
+
+function bindTo(space: Space, bindings: readonly Binding<Space>[]): void {
+  blame([space], () => {
+    install(bindings.flatMap((bind) => bind(space)));
+  });
 }
 
 function namedTargets(declared: readonly Declaration[], models: readonly AnyModel[]): AnyModel[] {

@@ -1,4 +1,4 @@
-import { distinct, obtain } from '../data/collections';
+import { obtain } from '../data/collections';
 import { discriminatorOf } from '../intercept/mongoose';
 import { listRules, referenceRules, valueRules } from '../rules';
 import type { Binding, Definition } from '../rules/rule';
@@ -63,9 +63,7 @@ function declare(field: Field, tie: TieOptions): Declaration {
 
   const list = used(listRules) ? new List(field, tie) : undefined;
   const declareAll = <S, B>(definitions: readonly Definition<S, B>[], subject: S) =>
-    distinct(definitions.map((definition) => definition.declare(subject, tie))).filter(
-      (b) => b !== undefined,
-    );
+    definitions.flatMap((definition) => definition.declare(subject, tie) ?? []);
   return {
     field,
     list,

@@ -34,10 +34,10 @@ export async function insertBlindly(
   budget: Budget,
 ): Promise<unknown[]> {
   const [first] = writes;
+  chargeInserts(budget, writes);
   const docs = await planOffline(writes, ({ kind }: ActiveRule) => LOCAL.includes(kind));
   if (!first || !docs?.[0]) throw new Miss();
   const { space } = first;
-  chargeInserts(budget, writes);
   const ties = space.references.flatMap((reference) => {
     const kept = keptBy(reference);
     return docs.flatMap((doc) => tiesIn(doc, reference, kept));

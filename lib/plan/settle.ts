@@ -8,6 +8,8 @@ import { ALL, type Change, type Row, union } from './row';
 /** Picks the rules that take part. */
 export type Heeds = (rule: ActiveRule) => boolean;
 
+type Show = (rule: ActiveRule, changes: Change[]) => unknown;
+
 /** Completes a draft that holds the caller's changes, and returns what stands against it. */
 export async function review(draft: Draft, heeds?: Heeds): Promise<Finding[]> {
   const written = [...draft.unseen].filter((row) => row.writes.length > 0);
@@ -38,24 +40,11 @@ export async function settle(draft: Draft, heeds?: Heeds): Promise<void> {
 async function judge(draft: Draft, heeds?: Heeds): Promise<Finding[]> {
   const findings: Finding[][] = [draft.objections.flatMap((objection) => objection() ?? [])];
   const changes = outcome(draft);
-  await present(
-    draft,
-    changes,
-    'check',
-    (rule, changed) => {
-      findings.push(changed.flatMap(({ before, after }) => (after && rule.check?.(before, after)) ?? []));
-    },
-    heeds,
-  );
-  await present(
-    draft,
-    changes,
-    'judge',
-    async (rule, changed) => {
-      findings.push((await rule.judge?.(changed, draft)) ?? []);
-    },
-    heeds,
-  );
+  const check: Show = (rule, changed) =>
+    findings.push(changed.flatMap(({ before, after }) => (after && rule.check?.(before, after)) ?? []));
+  const consult: Show = async (rule, changed) => findings.push((await rule.judge?.(changed, draft)) ?? []);
+  await present(draft, changes, 'check', check, heeds);
+  await present(draft, changes, 'judge', consult, heeds);
   return findings.flat();
 }
 
@@ -79,7 +68,7 @@ async function present(
   draft: Draft,
   changes: readonly Change[],
   stage: 'admit' | 'react' | 'check' | 'judge' | 'announce',
-  show: (rule: ActiveRule, changes: Change[]) => unknown,
+  show: Show,
   heeds: Heeds = () => true,
 ): Promise<void> {
   for (const [space, all] of groupBy(changes, ({ row }) => row.space)) {

@@ -47,17 +47,15 @@ export function statementsFor(space: Space, stored: Doc, wanted: Doc, isolated: 
       now.forEach((element, i) => {
         compare(`${name}.${i}`, was[i], element, root, true);
       });
-    } else if (
-      !isList(now) ||
-      !(isList(was) || (was === undefined && now.length > 0)) ||
-      !amend(name, was, now)
-    ) {
+    } else if (!amend(name, was, now)) {
       add('$set', name, now);
       if (isList(was)) relies.add(root);
     }
   }
 
-  function amend(name: string, was: unknown, now: unknown[]): boolean {
+  /** Pulls from a list and pushes to it. False if the change cannot be said that way. */
+  function amend(name: string, was: unknown, now: unknown): boolean {
+    if (!isList(now) || !(isList(was) || (was === undefined && now.length > 0))) return false;
     const { kept, removed, added } = compareLists(elementsOf(was), now);
     const isInverse = kindOf(name) === 'inverse';
     // Under a collation, `$pull` and `$addToSet` take 'go' for 'Go'.

@@ -5,7 +5,7 @@ import type { Reference } from '../declare/graph';
 import { flag } from '../declare/shapes';
 import type { Draft } from '../plan/draft';
 import { violation } from '../plan/findings';
-import { gained, type Link, linksOf, loadTargets } from './links';
+import { type Link, linksOf, loadTargets, type NewLink, newLinks } from './links';
 import type { Definition } from './rule';
 
 /** For each document, by key, the keys of its parents. */
@@ -30,37 +30,32 @@ export const acyclic: Definition<Field, Reference> = {
           space: holder,
           watches: path.names,
           reads: key.roots,
-          async judge(changes, draft) {
-            const links = changes.flatMap(({ before, after }) =>
-              after
-                ? gained(reference, before, after).map((link) => ({ ...link, after, own: key.read(after) }))
-                : [],
-            );
-            // A document without children closes no loop, which spares most writes the walk to the root.
-            const withChildren = new Set<string>();
-            await draft.scan(
-              holder,
-              path,
-              links.map(({ own }) => own),
-              [],
-              (row) => {
-                for (const link of linksOf(reference, row.current)) withChildren.add(link.key);
-              },
-            );
-            const suspects = links.filter(({ own }) => withChildren.has(keyOf(own)));
-            const tangled = withoutDeadEnds(await ancestry(reference, suspects, draft));
-            return suspects
-              .filter((link) => leadsTo(tangled, link.key, keyOf(link.own)))
-              .map((link) => {
-                const problem = `would make it its own ancestor, through ${show(link.value)}. Choose another.`;
-                return violation('acyclic', field, link.after, link, problem);
-              });
-          },
+          judge: async (changes, draft) =>
+            (await closingLoops(reference, newLinks(reference, changes), draft)).map((link) => {
+              const problem = `would make it its own ancestor, through ${show(link.value)}. Choose another.`;
+              return violation('acyclic', field, link.after, link, problem);
+            }),
         },
       ];
     };
   },
 };
+
+async function closingLoops(
+  reference: Reference,
+  links: readonly NewLink[],
+  draft: Draft,
+): Promise<NewLink[]> {
+  const ownKey = ({ after }: NewLink) => reference.key.read(after);
+  // A document without children closes no loop, which spares most writes the walk to the root.
+  const withChildren = new Set<string>();
+  await draft.scan(reference.holder, reference.path, links.map(ownKey), [], (row) => {
+    for (const link of linksOf(reference, row.current)) withChildren.add(link.key);
+  });
+  const suspects = links.filter((link) => withChildren.has(keyOf(ownKey(link))));
+  const tangled = withoutDeadEnds(await ancestry(reference, suspects, draft));
+  return suspects.filter((link) => leadsTo(tangled, link.key, keyOf(ownKey(link))));
+}
 
 async function ancestry(reference: Reference, start: readonly Link[], draft: Draft): Promise<Parents> {
   const parents: Parents = new Map();

@@ -7,7 +7,7 @@ import { violation } from '../plan/findings';
 import { isWithin, mentionsOf } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
 import { recount } from './counter';
-import { isSymmetric } from './links';
+import { isOwnInverse } from './links';
 import type { Rule } from './rule';
 import { carryToHolders } from './writable';
 
@@ -35,8 +35,7 @@ async function admitTotals(derived: Derived, changes: readonly Change[], draft: 
   const edited: Change[] = [];
   const uncounted: Row[] = [];
   // A spouse is cleared like any other reference, and a lone path has no default that could wipe it.
-  if (!field.isList && feeds[0]?.reference.field.name === field.name && isSymmetric(feeds[0].reference))
-    return;
+  if (!field.isList && feeds[0] && isOwnInverse(feeds[0].reference, field)) return;
 
   for (const change of changes) {
     const { row, before, after } = change;
@@ -46,13 +45,13 @@ async function admitTotals(derived: Derived, changes: readonly Change[], draft: 
 
     const isDefault = isBlank(given) || equal(given, storable(field.option('default')));
     const isEdit = before
-      ? names(row, field.name) && !(stored == null && isDefault)
-      : creates(row) && !isDefault;
+      ? wasNamed(row, field.name) && !(stored == null && isDefault)
+      : wasCreated(row) && !isDefault;
     if (isEdit && feeds[0]?.writable) {
       edited.push(change);
       continue;
     }
-    if (isEdit) expect(derived, row, after, at, draft);
+    if (isEdit) insistOn(derived, row, after, at, draft);
 
     if (kind === 'counter' && before && stored == null) uncounted.push(row);
     const empty = kind === 'counter' ? field.cast(0) : field.isList ? [] : undefined;
@@ -68,19 +67,19 @@ function admitCopies(derived: Derived, changes: readonly Change[], draft: Draft)
   const { field, feeds } = derived;
   const links = feeds[0]?.reference.field.values;
   for (const { row, before, after } of changes) {
-    if (!before || !after || !names(row, field.name)) continue;
+    if (!before || !after || !wasNamed(row, field.name)) continue;
     for (const { at, value } of field.path.sites(after)) {
       const stored = valueAt(before, at);
       const link = links?.locate(at) ?? [];
       const isDefault = stored == null && equal(value, storable(field.option('default')));
       if (value === undefined || isDefault || equal(stored, value)) continue;
-      if (equal(valueAt(before, link), valueAt(after, link))) expect(derived, row, after, at, draft);
+      if (equal(valueAt(before, link), valueAt(after, link))) insistOn(derived, row, after, at, draft);
     }
   }
 }
 
 /** Refuses the write unless the library arrives at the value that the caller gave. */
-function expect({ kind, field, feeds }: Derived, row: Row, after: Doc, at: Location, draft: Draft): void {
+function insistOn({ kind, field, feeds }: Derived, row: Row, after: Doc, at: Location, draft: Draft): void {
   const value = valueAt(after, at);
   draft.objections.push(() => {
     if (!row.current || sameContent(value, valueAt(row.current, at))) return undefined;
@@ -113,7 +112,7 @@ function sameContent(a: unknown, b: unknown): boolean {
 }
 
 /** Whether the caller wrote the path itself, and not merely something around it. */
-const names = ({ writes }: Row, name: string) =>
+const wasNamed = ({ writes }: Row, name: string) =>
   writes.some(
     (write) =>
       write.kind === 'update' &&
@@ -123,4 +122,4 @@ const names = ({ writes }: Row, name: string) =>
   );
 
 /** Whether the caller spelled out a new document, and did not carry one over in a replacement. */
-const creates = ({ writes }: Row) => writes.some((write) => write.kind !== 'update' || mentionsOf(write));
+const wasCreated = ({ writes }: Row) => writes.some((write) => write.kind !== 'update' || mentionsOf(write));

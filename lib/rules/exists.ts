@@ -5,7 +5,7 @@ import type { Field } from '../declare/fields';
 import type { Reference, Space } from '../declare/graph';
 import { refPathOf } from '../declare/targets';
 import { violation } from '../plan/findings';
-import { gained, linksOf, loadTargets } from './links';
+import { linksOf, loadTargets, newLinks } from './links';
 import type { Definition, Rule } from './rule';
 
 /** The target of every new link must exist. */
@@ -18,9 +18,7 @@ export const exists: Definition<Field, Reference> = {
       space: reference.holder,
       watches: reference.path.names,
       async judge(changes, draft) {
-        const links = changes.flatMap(({ before, after }) =>
-          after ? gained(reference, before, after).map((link) => ({ ...link, after })) : [],
-        );
+        const links = newLinks(reference, changes);
         const targets = await loadTargets(reference, links, draft);
         for (const target of targets.values()) target.pinned = true;
 

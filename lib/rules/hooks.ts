@@ -4,9 +4,19 @@ import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
 import { callback } from '../declare/shapes';
 import type { Draft } from '../plan/draft';
-import { ALL, type Change } from '../plan/row';
-import { entryOf, type Link, linksOf, loadTargets } from './links';
+import { ALL, type Change, type Row } from '../plan/row';
+import { entryOf, type Link, linksAround, linksOf, loadTargets } from './links';
 import type { Definition, Notice } from './rule';
+
+type Handlers = Pick<Notice, 'before' | 'after'>;
+
+/** A link as a hook is told of it. */
+interface Reported {
+  readonly targetId: unknown;
+  readonly entry: unknown;
+}
+
+const isSet = ({ before, after }: Handlers) => Boolean(before ?? after);
 
 /** The app's own functions, called once for each link that comes or goes. */
 export const hooks: Definition<Field, Reference> = {
@@ -15,7 +25,6 @@ export const hooks: Definition<Field, Reference> = {
   declare(field, { beforeAdd, beforeRemove, afterAdd, afterRemove }) {
     const onAdd = { before: beforeAdd, after: afterAdd };
     const onRemove = { before: beforeRemove, after: afterRemove };
-    const isSet = ({ before, after }: typeof onAdd) => Boolean(before ?? after);
     if (!isSet(onAdd) && !isSet(onRemove)) return undefined;
 
     return (reference) => [
@@ -27,30 +36,18 @@ export const hooks: Definition<Field, Reference> = {
         deletes: isSet(onRemove),
         async announce(changes, draft) {
           const idOf = await targetIds(reference, changes, draft);
-          const sides = (doc: Doc | null, when: 'original' | 'current') =>
+          const report = (doc: Doc | null, when: 'original' | 'current'): Reported[] =>
             linksOf(reference, doc).map((link) => ({
               targetId: idOf[when](link),
               entry: doc && entryOf(reference, doc, link),
             }));
-          type Side = ReturnType<typeof sides>;
-
-          // Of several links to one target, those whose entry is unchanged are the ones that stayed.
-          const whole = ({ targetId, entry }: Side[number]) => keyOf([targetId, field.entry && entry]);
-          const only = (from: Side, to: Side) =>
-            surplus(surplus(to, from, whole), surplus(from, to, whole), ({ targetId }) => keyOf(targetId));
 
           return changes.flatMap(({ row, before, after }) => {
-            const [was, now] = [sides(before, 'original'), sides(after, 'current')];
-            const notices = (links: Side, handlers: typeof onAdd) =>
-              (isSet(handlers) ? links : []).map(({ targetId, entry }): Notice => {
-                const event = {
-                  holderId: plain(row.id),
-                  targetId: plain(targetId),
-                  link: plain(entry) as Doc,
-                };
-                return { space: row.space, event, ...handlers };
-              });
-            return [...notices(only(now, was), onRemove), ...notices(only(was, now), onAdd)];
+            const [was, now] = [report(before, 'original'), report(after, 'current')];
+            return [
+              ...noticesOf(row, arrivals(field, now, was), onRemove),
+              ...noticesOf(row, arrivals(field, was, now), onAdd),
+            ];
           });
         },
       },
@@ -58,16 +55,28 @@ export const hooks: Definition<Field, Reference> = {
   },
 };
 
+/** The links of `now` that `was` lacks. Of several to one target, those whose entry is unchanged have stayed. */
+function arrivals(field: Field, was: readonly Reported[], now: readonly Reported[]): Reported[] {
+  const whole = ({ targetId, entry }: Reported) => keyOf([targetId, field.entry && entry]);
+  return surplus(surplus(now, was, whole), surplus(was, now, whole), ({ targetId }) => keyOf(targetId));
+}
+
+function noticesOf({ space, id }: Row, links: readonly Reported[], handlers: Handlers): Notice[] {
+  if (!isSet(handlers)) return [];
+  return links.map(({ targetId, entry }) => ({
+    space,
+    event: { holderId: plain(id), targetId: plain(targetId), link: plain(entry) as Doc },
+    ...handlers,
+  }));
+}
+
 /** A link's target, before the write and after. A changed `foreignField` still leads to the same one. */
 async function targetIds(reference: Reference, changes: readonly Change[], draft: Draft) {
   const { key, target } = reference;
   if (key.name === '_id')
     return { original: ({ value }: Link) => value, current: ({ value }: Link) => value };
 
-  const links = changes.flatMap(({ before, after }) =>
-    [before, after].flatMap((doc) => linksOf(reference, doc)),
-  );
-  await loadTargets(reference, links, draft);
+  await loadTargets(reference, linksAround(reference, changes), draft);
   const rows = draft.rows().filter((row) => row.space === target && row.has(key.roots));
   const lookUp = (when: 'original' | 'current') => {
     const ids = new Map(rows.map((row) => [keyOf(key.read(row[when])), row.id]));

@@ -1,17 +1,17 @@
 import { listOf, obtain, surplus } from '../data/collections';
 import { valueAt } from '../data/path';
-import { type Doc, elementsOf, keyOf, show } from '../data/values';
+import { type Doc, elementsOf, keyOf } from '../data/values';
 import type { Field } from '../declare/fields';
 import type { Derived, Feed, Reference } from '../declare/graph';
 import { refuseExpiry } from '../declare/indexes';
 import { flag, pathName, pathsWith } from '../declare/shapes';
 import { sameType } from '../declare/targets';
-import { TiesError } from '../errors';
 import type { InverseOptions } from '../options';
 import type { Change, Row } from '../plan/row';
 import { counted, declareScope, derive, eachHolder, namesOf, scopeShapes, valuesOf } from './feeds';
-import { isSymmetric, loadTargets } from './links';
+import { isOwnInverse, loadTargets } from './links';
 import { oneToOne } from './one-to-one';
+import { checkRoom } from './room';
 import type { Definition, Rule } from './rule';
 
 const inversesOf = (field: Field): InverseOptions[] =>
@@ -38,7 +38,7 @@ export const inverse: Definition<Field, Reference> = {
     return (reference) =>
       declared.map(({ options, value, scope }) => {
         const kept = field.lookUpSingle('inverse', options.path, reference.targetModel);
-        const symmetric = isSymmetric(reference) && kept.name === field.name;
+        const symmetric = isOwnInverse(reference, kept);
         checkKept(field, kept, value, symmetric);
         if (symmetric && (scope.where ?? options.value)) {
           field.fail('a symmetric `inverse` takes neither `where` nor `value`.');
@@ -139,20 +139,4 @@ function listed(derived: Derived, feed: Feed): Rule {
       }
     },
   };
-}
-
-const DOCUMENT_LIMIT = 16 * 1024 * 1024;
-const LONGEST_LIKELY_ID = 1024;
-
-/** Checked here, since the server's own refusal would abort the transaction and name no path. */
-function checkRoom(field: Field, target: Row, members: unknown[]): void {
-  const stored = elementsOf(valueAt(target.stored, field.path.locate()));
-  if (target.size + (members.length - stored.length) * LONGEST_LIKELY_ID < DOCUMENT_LIMIT) return;
-  const sizeOf = (list: unknown[]) => field.model.base.mongo.BSON.calculateObjectSize({ [field.name]: list });
-  if (target.size + sizeOf(members) - sizeOf(stored) + field.name.length + 8 <= DOCUMENT_LIMIT) return;
-  throw new TiesError(
-    'limit',
-    `${field.label} of ${show(target.id)} cannot list ${members.length} holders: the document would pass ` +
-      "MongoDB's limit of 16 MB. Declare a `counter` in place of this `inverse`, and query the holders.",
-  );
 }

@@ -1,6 +1,7 @@
 import { listOf, obtain, surplus } from '../data/collections';
 import { type Path, type Site, valueAt } from '../data/path';
 import { type Doc, keyOf } from '../data/values';
+import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
 import type { Draft } from '../plan/draft';
 import type { Change, Row } from '../plan/row';
@@ -28,6 +29,21 @@ export function linksOf({ path }: Pick<Reference, 'path'>, doc: Doc | null): rea
 export const gained = (reference: Pick<Reference, 'path'>, before: Doc | null, after: Doc | null): Link[] =>
   surplus(linksOf(reference, before), linksOf(reference, after), ({ key }) => key);
 
+/** A link that a write made, with the document that now holds it. */
+export interface NewLink extends Link {
+  readonly after: Doc;
+}
+
+/** The links that some changes make. */
+export const newLinks = (reference: Reference, changes: readonly Omit<Change, 'row'>[]): NewLink[] =>
+  changes.flatMap(({ before, after }) =>
+    after ? gained(reference, before, after).map((link) => ({ ...link, after })) : [],
+  );
+
+/** Every link that the changed documents had or have. */
+export const linksAround = (reference: Reference, changes: readonly Change[]): Link[] =>
+  changes.flatMap(({ before, after }) => [...linksOf(reference, before), ...linksOf(reference, after)]);
+
 /** The embedded entry around a link, or the holder if there is none. */
 export const entryOf = ({ field }: Reference, doc: Doc, link: Site): unknown =>
   field.entry ? valueAt(doc, field.entry.locate(link.at)) : doc;
@@ -49,6 +65,10 @@ export const isSymmetric = (reference: Reference): boolean =>
     const name = typeof given === 'string' ? given : given.path;
     return reference.holder === reference.target && name === reference.field.name;
   });
+
+/** Whether `kept` is the reference's own path, which a symmetric reference keeps. */
+export const isOwnInverse = (reference: Reference, kept: Field): boolean =>
+  kept.name === reference.field.name && isSymmetric(reference);
 
 export interface KeyChange {
   readonly row: Row;

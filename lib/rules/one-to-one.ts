@@ -6,14 +6,14 @@ import type { Draft } from '../plan/draft';
 import { violation } from '../plan/findings';
 import type { Row } from '../plan/row';
 import { counted, eachHolder, namesOf, valuesOf } from './feeds';
-import { isSymmetric, loadTargets } from './links';
+import { isOwnInverse, loadTargets } from './links';
 import type { Rule } from './rule';
 
 /** An inverse that is not an array: the target names its one holder, and a second is refused. */
 export function oneToOne(derived: Derived, feed: Feed): Rule {
   const { reference } = feed;
   const at = derived.field.path.locate();
-  const symmetric = isSymmetric(reference) && derived.field.name === reference.field.name;
+  const symmetric = isOwnInverse(reference, derived.field);
 
   // The holders are asked, not the inverse, which old data may not have filled in.
   const holdersOf = async (targets: Map<string, Row>, draft: Draft) => {

@@ -4,7 +4,7 @@ import type { Reference } from '../declare/graph';
 import { pathName } from '../declare/shapes';
 import { sameType } from '../declare/targets';
 import { type Violation, violation } from '../plan/findings';
-import { gained, linksOf, loadTargets } from './links';
+import { linksOf, loadTargets, newLinks } from './links';
 import type { Definition, Rule } from './rule';
 
 /** A path whose value holder and target must share, whichever of the two is written. */
@@ -34,10 +34,12 @@ function holderSide(reference: Reference, own: Field, theirs: Field): Rule {
     space: reference.holder,
     watches: [...reference.path.names, ...own.path.names],
     async judge(changes, draft) {
-      const links = changes.flatMap(({ before, after }) => {
-        const unjudged = gained(reference, differs(own, before, after) ? null : before, after);
-        return after ? unjudged.map((link) => ({ ...link, after })) : [];
-      });
+      // When the holder's value changes, its old links are judged like new ones.
+      const unjudged = changes.map(({ before, after }) => ({
+        before: differs(own, before, after) ? null : before,
+        after,
+      }));
+      const links = newLinks(reference, unjudged);
       const targets = await loadTargets(reference, links, draft);
       return links.flatMap((link) => {
         const target = targets.get(link.key);

@@ -3,7 +3,7 @@ import type { Reference } from '../declare/graph';
 import { isName, shape } from '../declare/shapes';
 import { isNumeric } from '../declare/targets';
 import { ALL, type Row } from '../plan/row';
-import { linksOf, loadTargets } from './links';
+import { linksAround, loadTargets } from './links';
 import type { Definition } from './rule';
 
 /** A date on the target that is set whenever a holder changes, comes or goes. */
@@ -34,9 +34,7 @@ export const touch: Definition<Field, Reference> = {
           reads: path.roots,
           deletes: true,
           async react(changes, draft) {
-            const links = changes.flatMap(({ before, after }) =>
-              [before, after].flatMap((d) => linksOf(reference, d)),
-            );
+            const links = linksAround(reference, changes);
             const value = stamp.timestamp(draft.now);
             for (const row of (await loadTargets(reference, links, draft)).values()) {
               if (touched.has(row)) continue;

@@ -1,16 +1,24 @@
-import { distinctBy, obtain, surplus } from '../data/collections';
+import { distinctBy, groupBy, surplus } from '../data/collections';
 import { type Edit, patch, REMOVE } from '../data/patch';
 import { rootOf, valueAt } from '../data/path';
 import { type Doc, elementsOf, keyOf, show } from '../data/values';
+import type { Field } from '../declare/fields';
 import type { Derived, Feed, Reference } from '../declare/graph';
 import { newEntry } from '../declare/list';
 import { refPathOf } from '../declare/targets';
 import { type Draft, ID } from '../plan/draft';
 import { violation } from '../plan/findings';
-import type { Change, Row } from '../plan/row';
+import type { Change } from '../plan/row';
 import { counted, namesOf } from './feeds';
-import { entryOf, isSymmetric, linksOf } from './links';
+import { entryOf, isOwnInverse, linksOf } from './links';
 import { vacate } from './vacate';
+
+/** What an edit of the inverse in `target` asks of one holder. */
+interface Request {
+  readonly id: unknown;
+  readonly adds: boolean;
+  readonly target: Doc;
+}
 
 /** Makes the holders agree with deliberate edits of a writable inverse. */
 export async function carryToHolders(
@@ -21,57 +29,57 @@ export async function carryToHolders(
   const { field, feeds } = derived;
   const [feed] = feeds;
   if (!feed || changes.length === 0) return;
-  const { field: tied, holder, key } = feed.reference;
-  const at = field.path.locate();
-  const members = (doc: Doc | null) => distinctBy([valueAt(doc, at) ?? []].flat(), keyOf);
+  const { reference } = feed;
+  const refusesRepeats = reference.target.lists.some((l) => l.field.name === field.name && l.keys.length > 0);
+  if (field.isList && !refusesRepeats) shedRepeats(field, changes, draft);
+  // A symmetric path is a reference too, whose own inverse rule writes the other side.
+  if (isOwnInverse(reference, field)) return;
 
-  // Unless the list refuses repeats, it sheds them.
-  const refusesRepeats = feed.reference.target.lists.some(
-    (l) => l.field.name === field.name && l.keys.length > 0,
-  );
-  for (const { row, after } of field.isList && !refusesRepeats ? changes : []) {
-    const value = members(after);
+  const requests = changes.flatMap((change) => requestsIn(field, change));
+  const ids = requests.map(({ id }) => id);
+  await draft.load(reference.holder, ID, ids, namesOf(feed).map(rootOf));
+
+  for (const [row, own] of groupBy(requests, ({ id }) => draft.row(reference.holder, id))) {
+    for (const request of own) draft.objections.push(() => unmet(field, feed, request, row?.current ?? null));
+    const keys = (adds: boolean) =>
+      own.filter((request) => request.adds === adds).map(({ target }) => reference.key.read(target));
+    const [gains, losses] = [keys(true), keys(false)];
+    if (row?.current) draft.edit(row, unlink(feed, row.current, losses, gains.length > 0));
+    if (row?.current) draft.edit(row, link(feed, row.current, gains));
+  }
+}
+
+const membersOf = ({ path }: Field, doc: Doc | null) =>
+  distinctBy([valueAt(doc, path.locate()) ?? []].flat(), keyOf);
+
+function shedRepeats(field: Field, changes: readonly Change[], draft: Draft): void {
+  const at = field.path.locate();
+  for (const { row, after } of changes) {
+    const value = membersOf(field, after);
     if (value.length !== elementsOf(valueAt(after, at)).length) draft.upkeep(row, [{ at, value }]);
   }
-  // A symmetric path is a reference too, whose own inverse rule writes the other side.
-  if (isSymmetric(feed.reference) && field.name === tied.name) return;
+}
 
-  const edits = changes.flatMap(({ before, after }) => {
-    const [was, now] = [members(before), members(after)];
-    const edit = (adds: boolean) => (id: unknown) => (after ? [{ id, adds, target: after }] : []);
-    return [
-      ...surplus(now, was, keyOf).flatMap(edit(false)),
-      ...surplus(was, now, keyOf).flatMap(edit(true)),
-    ];
-  });
-  await draft.load(
-    holder,
-    ID,
-    edits.map(({ id }) => id),
-    namesOf(feed).map(rootOf),
-  );
+function requestsIn(field: Field, { before, after: target }: Change): Request[] {
+  if (!target) return [];
+  const [was, now] = [membersOf(field, before), membersOf(field, target)];
+  return [
+    ...surplus(now, was, keyOf).map((id) => ({ id, adds: false, target })),
+    ...surplus(was, now, keyOf).map((id) => ({ id, adds: true, target })),
+  ];
+}
 
-  const wanted = new Map<Row, Record<'gains' | 'losses', unknown[]>>();
-  for (const { id, adds, target } of edits) {
-    const row = draft.row(holder, id);
-    const link = key.read(target);
-    if (row?.current)
-      obtain(wanted, row, () => ({ gains: [], losses: [] }))[adds ? 'gains' : 'losses'].push(link);
-
-    draft.objections.push(() => {
-      if (counted(feed, row?.current ?? null).some((one) => one.key === keyOf(link)) === adds)
-        return undefined;
-      const edit = `cannot ${adds ? 'list' : 'drop'} ${tied.model.modelName} ${show(id)}`;
-      const problem = row?.current
-        ? `${edit}, whose \`${tied.name}\` cannot be made to agree. Edit that document instead.`
-        : `${edit}, which does not exist. Save it first.`;
-      return violation(row?.current ? 'derived' : 'exists', field, target, { at, value: id }, problem);
-    });
-  }
-  for (const [row, { gains, losses }] of wanted) {
-    if (row.current) draft.edit(row, unlink(feed, row.current, losses, gains.length > 0));
-    if (row.current) draft.edit(row, link(feed, row.current, gains));
-  }
+/** The violation, if `holder` has not come to agree with the request. */
+function unmet(field: Field, feed: Feed, { id, adds, target }: Request, holder: Doc | null) {
+  const { field: tied, key } = feed.reference;
+  const wanted = keyOf(key.read(target));
+  if (counted(feed, holder).some((link) => link.key === wanted) === adds) return undefined;
+  const site = { at: field.path.locate(), value: id };
+  const edit = `cannot ${adds ? 'list' : 'drop'} ${tied.model.modelName} ${show(id)}`;
+  if (!holder)
+    return violation('exists', field, target, site, `${edit}, which does not exist. Save it first.`);
+  const problem = `${edit}, whose \`${tied.name}\` cannot be made to agree. Edit that document instead.`;
+  return violation('derived', field, target, site, problem);
 }
 
 function unlink(

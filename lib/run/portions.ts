@@ -10,15 +10,10 @@ export async function* portionsOf(write: Write): AsyncGenerator<{ part: Write; i
     const options = { ...write.options, ...(write.options.upsert && { upsert: false }) };
     // Left to itself, a write of one document takes the first it meets, which sorting would make slow.
     const order = isMany(write) ? {} : { sort: undefined };
-    for await (const ids of idsInBatches(options, write.space, write.filter, {
-      ...order,
-      ...selection(write),
-    })) {
+    const reading = { ...order, ...selection(write) };
+    for await (const ids of idsInBatches(options, write.space, write.filter, reading)) {
       found = true;
-      yield {
-        part: confined({ ...write, options }, ids),
-        ids,
-      };
+      yield { part: confined({ ...write, options }, ids), ids };
     }
   }
   if (!found) yield { part: write, ids: [] };

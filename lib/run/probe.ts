@@ -24,22 +24,7 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
   if (single && unit.mode !== 'own' && !inCompany) await refuseEarly(draft, write, single);
 
   const upserts = rows.length === 0 && write.options.upsert === true;
-  // Without a transaction, the update must find the document as it was read.
-  const guards =
-    single?.current && unit.mode === 'none' && !projectsPosition(write)
-      ? unchanged(single.current, guardedFields(write))
-      : [];
-  const sameId =
-    unit.upserted.has(write) && idOf(write) === undefined ? [{ _id: unit.upserted.get(write) }] : [];
-  const sent = upserts
-    ? narrowed(write, ...sameId)
-    : narrowed(
-        confined(
-          write,
-          rows.map(({ id }) => id),
-        ),
-        ...guards,
-      );
+  const sent = upserts ? asUpsert(unit, write) : asRead(unit, write, rows, single);
   const options = unit.writeOptions(write);
   const result = await send(sent, options.upsert ? { ...options, upsert: upserts } : options).catch(
     async (error: unknown) => {
@@ -61,17 +46,26 @@ export async function probe(unit: Unit, draft: Draft, write: Update, inCompany: 
   return { result, row: rows[0] };
 }
 
-/** The same in three commands, for updates of different documents by `_id`. */
+/** An upsert that is planned again keeps the id that it was given the first time. */
+function asUpsert({ upserted }: Unit, write: Update): Update {
+  return upserted.has(write) && idOf(write) === undefined
+    ? narrowed(write, { _id: upserted.get(write) })
+    : write;
+}
+
+/** The update, kept to the rows that were read. Without a transaction, a single one must still be as it was. */
+function asRead(unit: Unit, write: Update, rows: readonly Row[], single: Row | undefined): Update {
+  const ids = rows.map(({ id }) => id);
+  const doc = unit.mode === 'none' && !projectsPosition(write) ? single?.current : undefined;
+  return narrowed(confined(write, ids), ...(doc ? unchanged(doc, guardedFields(write)) : []));
+}
+
+/** Like `probe`, in three commands, for updates of different documents by `_id`. */
 export async function probeTogether(unit: Unit, draft: Draft, first: Update, writes: readonly Update[]) {
   const fields = union(...writes.map(fieldsReached));
   const rows = await select(draft, first, writes, fields);
-  await collectionOf(first.space).bulkWrite(
-    writes.map((write) => asOperation(write)),
-    {
-      ...unit.writeOptions(first),
-      ordered: true,
-    },
-  );
+  const operations = writes.map((write) => asOperation(write));
+  await collectionOf(first.space).bulkWrite(operations, { ...unit.writeOptions(first), ordered: true });
   await readBack(unit, draft, first.space, rows, fields);
 
   const byId = new Map(rows.map((row) => [row.key, row]));

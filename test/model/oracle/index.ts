@@ -105,8 +105,10 @@ export class Oracle {
         // Either reason will do: that the target is missing, or why it is.
         const reasons = [...changes.values()].flatMap(({ refusals }) => [...refusals]);
         for (const [index, { refusals }] of retried) {
-          if (refusals.size === 0 || !changes.get(index)?.awaited.size) continue;
-          for (const [name, kinds] of reasons) refusals.set(name, kinds);
+          const first = changes.get(index);
+          if (refusals.size === 0 || !first) continue;
+          for (const [name, kinds] of first.awaited.size > 0 ? reasons : first.refusals)
+            refusals.set(name, kinds);
         }
         return retried;
       }

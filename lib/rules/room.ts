@@ -1,0 +1,21 @@
+import { valueAt } from '../data/path';
+import { elementsOf, show } from '../data/values';
+import type { Field } from '../declare/fields';
+import { TiesError } from '../errors';
+import type { Row } from '../plan/row';
+
+const DOCUMENT_LIMIT = 16 * 1024 * 1024;
+const LONGEST_LIKELY_ID = 1024;
+
+/** Refuses an inverse that would outgrow its document. The server's own refusal would abort the transaction and name no path. */
+export function checkRoom(field: Field, target: Row, members: unknown[]): void {
+  const stored = elementsOf(valueAt(target.stored, field.path.locate()));
+  if (target.size + (members.length - stored.length) * LONGEST_LIKELY_ID < DOCUMENT_LIMIT) return;
+  const sizeOf = (list: unknown[]) => field.model.base.mongo.BSON.calculateObjectSize({ [field.name]: list });
+  if (target.size + sizeOf(members) - sizeOf(stored) + field.name.length + 8 <= DOCUMENT_LIMIT) return;
+  throw new TiesError(
+    'limit',
+    `${field.label} of ${show(target.id)} cannot list ${members.length} holders: the document would pass ` +
+      "MongoDB's limit of 16 MB. Declare a `counter` in place of this `inverse`, and query the holders.",
+  );
+}
