@@ -1,22 +1,25 @@
+import type { Document } from 'mongoose';
 import { checkOptions, refuseArgument } from '../arguments';
 import { REMOVE } from '../data/patch';
 import { type Doc, equal, keyOf } from '../data/values';
-import type { Reference, Space } from '../declare/graph';
+import type { Reference } from '../declare/graph';
 import { idOf, modelOf, nameOf } from '../documents/identity';
 import { spaceOf } from '../intercept/registry';
 import { Budget } from '../plan/budget';
 import { Draft, ID } from '../plan/draft';
 import { ALL, type Row } from '../plan/row';
-import type { Delete } from '../plan/write';
 import { linksOf } from '../rules/links';
 import { blocks } from '../rules/on-delete';
 import { vacate } from '../rules/vacate';
 import { callAfterHooks } from '../run/after-hooks';
 import { inUnit } from '../run/attempts';
 import { carryOut, type Opening } from '../run/perform';
+import type { Scope } from '../run/scope';
 import { stage } from '../run/stage';
-import { type AnyDocument, expectSaved, notFound, scopeFor, type SessionOptions } from './context';
+import { scopeFor, type SessionOptions } from './context';
+import { expectSaved, notFound } from './expect';
 import { reload } from './reload';
+import type { AnyDocument } from './types';
 
 /**
  * Points every tied reference to `duplicate` at `keep`, folds the repeats that this makes in unique lists, and
@@ -35,65 +38,76 @@ export async function merge<D extends AnyDocument>(
   expectSaved('merge', duplicate);
   checkOptions('merge', options);
   const space = spaceOf(modelOf(keep));
-  const refuse = (reason: string) =>
-    refuseArgument(`Cannot merge ${nameOf(duplicate)} into ${nameOf(keep)}: ${reason}`);
-  if (spaceOf(modelOf(duplicate)) !== space) refuse('they are in different collections.');
-  if (equal(idOf(keep), idOf(duplicate))) refuse('they are the same document.');
+  if (spaceOf(modelOf(duplicate)) !== space)
+    refuseMerge(keep, duplicate, 'they are in different collections.');
+  if (equal(idOf(keep), idOf(duplicate))) refuseMerge(keep, duplicate, 'they are the same document.');
   if (space.fault) throw space.fault;
   const scope = { ...(await scopeFor(keep, options)), space };
-
-  const open: Opening = async (unit, draft) => {
-    await draft.load(space, ID, [idOf(keep), idOf(duplicate)], ALL);
-    const keeper = draft.row(space, idOf(keep));
-    const [heir, lost] = [keeper?.current, draft.row(space, idOf(duplicate))?.current];
-    if (!keeper || !heir || !lost) throw notFound(heir ? duplicate : keep);
-    keeper.pinned = true;
-
-    const filter = { _id: { $eq: lost._id } };
-    const write: Delete = {
-      kind: 'delete',
-      method: 'deleteOne',
-      space,
-      filter,
-      options: scope.options,
-      heir,
-    };
-    const staged = await stage(unit, draft, [write]);
-    for (const reference of space.referrers) {
-      const [from, to] = [reference.key.read(lost), reference.key.read(heir)];
-      if (from == null) continue;
-      if (reference.holder === space) sever(draft, reference, keeper, lost);
-      if (to != null) await moveChoices(draft, reference, from, to);
-      else if ((await blocks(reference, [from], draft)).length > 0)
-        refuse(`${reference.field.label} refers to the first, and cannot refer to the second.`);
-    }
-    return staged;
-  };
+  const open = merging(scope, keep, duplicate);
   await inUnit(scope, (unit) => carryOut(unit, new Draft(unit, Budget.unlimited()), open));
 
   duplicate.$isDeleted(true);
   await callAfterHooks(scope.committed);
-  await reload(scope, [keep], { names: selfReferences(space) });
+  const selfReferences = space.references
+    .filter(({ target }) => target === space)
+    .map(({ path }) => path.name);
+  await reload(scope, [keep], selfReferences);
   return keep;
 }
 
-const selfReferences = (space: Space) =>
-  space.references.filter(({ target }) => target === space).map(({ path }) => path.name);
+function refuseMerge(keep: Document, duplicate: Document, reason: string): never {
+  refuseArgument(`Cannot merge ${nameOf(duplicate)} into ${nameOf(keep)}: ${reason}`);
+}
 
-/**
- * A link from the keeper to the duplicate would become a link to itself. It leaves its list or, if it is a
- * single one, goes where the duplicate's went: a child merged with its parent takes the parent's place.
- */
-function sever(draft: Draft, reference: Reference, keeper: Row, lost: Doc): void {
+/** A delete that names an heir, at which the rules then point the duplicate's references. */
+function merging({ space, options }: Scope, keep: Document, duplicate: Document): Opening {
+  return async (unit, draft) => {
+    await draft.load(space, ID, [idOf(keep), idOf(duplicate)], ALL);
+    const keeper = draft.row(space, idOf(keep));
+    const heir = keeper?.current;
+    const deleted = draft.row(space, idOf(duplicate))?.current;
+    if (!heir) throw notFound(keep);
+    if (!deleted) throw notFound(duplicate);
+    keeper.pinned = true;
+
+    const filter = { _id: { $eq: deleted._id } };
+    const staged = await stage(unit, draft, [
+      { kind: 'delete', method: 'deleteOne', space, filter, options, heir },
+    ]);
+    for (const reference of space.referrers) {
+      const from = reference.key.read(deleted);
+      const to = reference.key.read(heir);
+      if (from == null) continue;
+      if (reference.holder === space) avoidSelfLink(draft, reference, keeper, deleted);
+      if (to != null) await moveChoices(draft, reference, from, to);
+      else if ((await blocks(reference, [from], draft)).length > 0)
+        refuseMerge(
+          keep,
+          duplicate,
+          `${reference.field.label} refers to the first, and cannot refer to the second.`,
+        );
+    }
+    return staged;
+  };
+}
+
+/** A link from the keeper to the duplicate would become a link to itself. It leaves its list, if it is in one. */
+function avoidSelfLink(draft: Draft, reference: Reference, keeper: Row, deleted: Doc): void {
   const { field, key, path, holder } = reference;
   const { current } = keeper;
-  const links = linksOf(reference, current).filter((link) => link.key === keyOf(key.read(lost)));
-  const onward = path.depth > 0 ? REMOVE : (path.read(lost) ?? null);
-  const isLoop = onward !== REMOVE && [current, lost].some((doc) => equal(onward, key.read(doc)));
-  const value = isLoop ? null : onward;
-  if (!current || (value === null && field.leaf.isRequired)) return;
+  if (!current) return;
+  const value = path.depth > 0 ? REMOVE : inheritedLink(reference, current, deleted);
+  if (value === null && field.leaf.isRequired) return;
+  const links = linksOf(reference, current).filter((link) => link.key === keyOf(key.read(deleted)));
   const edits = links.map(({ at }) => ({ at, value }));
   draft.edit(keeper, vacate(holder, field, current, edits));
+}
+
+/** A single link goes where the duplicate's went: a child merged with its parent takes the parent's place. */
+function inheritedLink({ key, path }: Reference, kept: Doc, deleted: Doc): unknown {
+  const onward = path.read(deleted) ?? null;
+  const isLoop = [kept, deleted].some((doc) => equal(onward, key.read(doc)));
+  return isLoop ? null : onward;
 }
 
 /** A `oneOf` value that names the duplicate in a list of references follows it, and does not lose it. */

@@ -8,7 +8,9 @@ import { discriminatorOf } from '../intercept/mongoose';
 import { blockersOf, isBlock } from '../plan/findings';
 import type { Change, Row } from '../plan/row';
 import { rehearse } from '../run/rehearse';
-import { type AnyDocument, expectSaved, scopeFor, type SessionOptions } from './context';
+import { scopeFor, type SessionOptions } from './context';
+import { expectSaved } from './expect';
+import type { AnyDocument } from './types';
 
 /** What {@link previewDelete} found. */
 export interface DeletePreview {

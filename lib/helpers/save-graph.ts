@@ -1,6 +1,6 @@
 import type { Document } from 'mongoose';
 import { checkOptions } from '../arguments';
-import { type Doc, equal } from '../data/values';
+import { equal } from '../data/values';
 import { collectDocuments, contentOf } from '../documents/data';
 import { modelOf } from '../documents/identity';
 import { memoryOf } from '../documents/memory';
@@ -9,8 +9,12 @@ import { refresh } from '../documents/refresh';
 import type { Stale } from '../documents/stale';
 import { isDocument, rawFields } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
-import { type AnyDocument, expectDocument, scopeFor, type SessionOptions } from './context';
-import { type Task, together } from './together';
+import { scopeFor, type SessionOptions } from './context';
+import { expectDocument } from './expect';
+import type { Task } from './hold';
+import { populateVirtualsOf } from './schema';
+import { together } from './together';
+import type { AnyDocument } from './types';
 
 /**
  * Saves `doc` and every new or changed document that it reaches through assigned or populated references,
@@ -52,12 +56,8 @@ function* savesFrom(root: Document, reached: Set<Document>): Generator<Task> {
 function neighboursOf(doc: Document): Document[] {
   const held = new Set<Document>();
   collectDocuments(rawFields(doc), held);
-  for (const part of [doc, ...doc.$getAllSubdocs()]) {
-    for (const [name, { options }] of Object.entries(
-      part.schema.virtuals as Record<string, { options?: Doc }>,
-    ))
-      if (options?.foreignField) collectDocuments(part.get(name), held);
-  }
+  for (const part of [doc, ...doc.$getAllSubdocs()])
+    for (const { name } of populateVirtualsOf(part.schema)) collectDocuments(part.get(name), held);
   return [...held].flatMap(originalOf);
 }
 

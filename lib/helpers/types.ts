@@ -1,6 +1,12 @@
 // Types that read a document's type, shared by the typed paths of the helpers.
 import type { Document, mongo, Types } from 'mongoose';
 
+/** A hydrated document of any model, whatever its types. */
+export interface AnyDocument {
+  isNew: boolean;
+  isModified(): boolean;
+}
+
 /** What a reference can be stored as. */
 export type Id = Types.ObjectId | string | number | bigint | Uint8Array | mongo.Binary;
 

@@ -156,6 +156,7 @@ describe.each(servers)('related on a %s', (kind) => {
     ]).toEqual([[], null, 0]);
     expect(await none().cursor().next()).toBeNull();
     await expect(none().orFail()).rejects.toThrow('found none');
+    await expect(none().orFail().clone()).rejects.toThrow('found none');
   });
 
   test('a wrong call says what is wrong', async () => {

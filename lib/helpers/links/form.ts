@@ -1,8 +1,9 @@
 import { describe, isPending, refuseArgument } from '../../arguments';
 import { type Doc, isDoc, isList, keyOf, show } from '../../data/values';
-import { type Field, fieldsOf } from '../../declare/fields';
+import type { Field } from '../../declare/fields';
 import { callback, flag, shape } from '../../declare/shapes';
 import { isDocument } from '../../intercept/mongoose';
+import { findField } from '../schema';
 import type { AssignOptions } from './types';
 
 /** One row of a form, once it is known what it asks for. */
@@ -35,16 +36,14 @@ export function rowsOf(given: unknown, options: AssignOptions, idField: Field | 
   if (rows.length > limit)
     refuseArgument(`assign() was given ${rows.length} rows, and its \`limit\` is ${limit}.`);
 
-  // Mongoose's `id` has no setter, so a row that goes by it would be added as a new one.
-  const hasVirtualId =
-    idField && !fieldsOf(idField.model).some(({ name }) => name === idField.name.replace(/_id$/, 'id'));
   const seen = new Set<string>();
   return rows.flatMap((row) => {
     if (!isData(row)) refuseArgument(`Each row for assign() is an object, not ${describe(row)}.`);
     const { _destroy: tick, ...fields } = withoutPrototype(row);
     const { _id: givenId, ...values } = fields;
-    const id = givenId == null || givenId === '' ? undefined : castId(idField, givenId);
-    if (id === undefined && hasVirtualId && (values.id ?? '') !== '')
+    const id = isBlank(givenId) ? undefined : castId(idField, givenId);
+    // Mongoose's `id` has no setter, so a row that goes by it would be added as a new one.
+    if (id === undefined && !isBlank(values.id) && idField && hasVirtualId(idField))
       refuseArgument(
         `assign() knows a row by \`_id\`, not by \`id\`. Rename it in the row ${describe(values.id)}.`,
       );
@@ -52,14 +51,22 @@ export function rowsOf(given: unknown, options: AssignOptions, idField: Field | 
       refuseArgument(`assign() was given the row ${show(id)} twice.`);
     seen.add(keyOf(id));
 
-    // A checkbox with a hidden field before it arrives as both values.
-    const destroy = allowDestroy && TICKED.includes(isList(tick) ? tick.at(-1) : tick);
-    return (destroy ? id === undefined : rejectIf?.(fields)) ? [] : { id, values, destroy };
+    const destroy = allowDestroy && isTicked(tick);
+    const isSkipped = destroy ? id === undefined : rejectIf?.(fields);
+    return isSkipped ? [] : { id, values, destroy };
   });
 }
 
-export const unknownRow = (label: string, { id }: FormRow): never =>
+const isBlank = (value: unknown) => value == null || value === '';
+
+/** A checkbox with a hidden field before it arrives as both values. */
+const isTicked = (value: unknown) => TICKED.includes(isList(value) ? value.at(-1) : value);
+
+const hasVirtualId = ({ model, name }: Field) => !findField(model, name.replace(/_id$/, 'id'));
+
+export function unknownRow(label: string, { id }: FormRow): never {
   refuseArgument(`${label} has no row with the \`_id\` ${show(id)}. Leave \`_id\` out for a new one.`);
+}
 
 function castId(field: Field | undefined, id: unknown): unknown {
   try {

@@ -2,87 +2,79 @@ import type { Document } from 'mongoose';
 import { refuseArgument } from '../../arguments';
 import { patch } from '../../data/patch';
 import { valueAt } from '../../data/path';
-import { elementsOf, equal, keyOf, plain, storable } from '../../data/values';
-import { fieldsOf } from '../../declare/fields';
+import { type Doc, elementsOf, equal, keyOf, plain, storable } from '../../data/values';
 import type { Reference } from '../../declare/graph';
 import { refPathOf } from '../../declare/targets';
 import { idOf } from '../../documents/identity';
 import { overlap } from '../../plan/mentions';
-import { storedSelf } from '../context';
+import { expectStored } from '../expect';
+import type { Task } from '../hold';
 import { reload } from '../reload';
-import { type Task, together } from '../together';
-import { scopeOfEdit, type Subject } from './edit';
+import { findField } from '../schema';
+import { together } from '../together';
+import { scopeOfEdit } from './edit';
 import { rowsOf, unknownRow } from './form';
-import { standIn } from './trial';
+import type { Subject } from './job';
+import type { Membership } from './membership';
 import type { AssignOptions } from './types';
+import { workingCopy } from './working-copy';
 
 /** `assign` on an inverse: each row is a holder document, and all of them are saved as one step. */
 export async function assignHolders(subject: Subject, given: unknown, options: AssignOptions): Promise<void> {
-  const { place, roster } = subject;
+  const { place } = subject;
   const { doc, list } = place;
-  const [feed, ...others] = roster.derived?.feeds ?? [];
-  if (!feed || others.length > 0 || feed.value.name !== '_id' || feed.reference.path.depth > 1) {
-    refuseArgument(
-      `assign() needs a list of entries, or an inverse that lists the holders of one tie. ${list.label} is neither.`,
-    );
-  }
-  const { reference } = feed;
+  const reference = soleReference(subject.membership);
   const { model } = reference.field;
-  const rows = rowsOf(
-    given,
-    options,
-    fieldsOf(model).find(({ name }) => name === '_id'),
-  );
+  const rows = rowsOf(given, options, findField(model, '_id'));
 
   const scope = await scopeOfEdit(subject);
   const { session } = scope.options;
-  const stored = await storedSelf(scope, doc);
-  const key = plain(reference.key.read(stored));
+  const stored = place.findIn(await expectStored(scope, doc));
+  const key = plain(reference.key.read(stored.doc));
   const held = reference.path.filter(model.base.trusted({ $eq: key }));
   const holders: Document[] = await model.find(held, null, { session, readPreference: 'primary' });
   const byId = new Map(holders.map((holder) => [keyOf(idOf(holder)), holder]));
 
-  const at = list.path.locate();
-  const listed = elementsOf(valueAt(stored, at)).flatMap((id) => byId.get(keyOf(id)) ?? []);
-  const parent = standIn(doc, stored, { at, value: [] }, session);
-  const children = new Set(listed);
-  // The form is about this parent's children, and cannot give one to another.
-  const fixed =
-    reference.field.values.depth > 0
-      ? [reference.field.list.name]
-      : [reference.field.name, refPathOf(reference.field)?.name];
-
-  const tasks = rows.map((row): Task => {
-    const holder =
-      row.id === undefined
-        ? (new model() as Document)
-        : (byId.get(keyOf(row.id)) ?? unknownRow(place.label, row));
+  const parent = workingCopy(doc, stored, [], session);
+  const children = new Set(stored.members.flatMap((id) => byId.get(keyOf(id)) ?? []));
+  const leaving: Task[] = [];
+  const staying: Task[] = [];
+  for (const row of rows) {
+    const holder = row.id === undefined ? (new model() as Document) : byId.get(keyOf(row.id));
+    if (!holder) unknownRow(place.label, row);
     if (!holder.isNew) holder.$where = held;
     if (row.destroy) {
       children.delete(holder);
-      return { doc: holder, action: unlink(reference, holder, key) ? 'save' : 'deleteOne' };
+      leaving.push({ doc: holder, action: unlink(reference, holder, key) ? 'save' : 'deleteOne' });
+    } else {
+      holder.set(withoutLink(reference, row.values));
+      link(reference, holder, parent, key);
+      children.add(holder);
+      staying.push({ doc: holder, action: 'save' });
     }
-    const values = Object.entries(row.values).filter(
-      ([name]) => !fixed.some((path) => path && overlap(path, name)),
-    );
-    holder.set(Object.fromEntries(values));
-    link(reference, holder, parent, key);
-    children.add(holder);
-    return { doc: holder, action: 'save' };
-  });
+  }
 
-  const hasRef = list.option('ref') != null;
-  parent.set(
-    list.name,
-    [...children].map((child) => (hasRef ? child : idOf(child))),
-  );
+  parent.set(list.name, list.option('ref') == null ? [...children].map(idOf) : [...children]);
   await parent.validate();
   // Those that leave go first, so that a new row can take over a value of a unique index.
-  await together(
-    scope,
-    tasks.toSorted((a, b) => Number(children.has(a.doc)) - Number(children.has(b.doc))),
+  await together(scope, [...leaving, ...staying]);
+  await reload(scope, [doc], []);
+}
+
+function soleReference({ list, derived }: Membership): Reference {
+  const [feed, ...others] = derived?.feeds ?? [];
+  if (feed?.value.name === '_id' && feed.reference.path.depth <= 1 && others.length === 0)
+    return feed.reference;
+  return refuseArgument(
+    `assign() needs a list of entries, or an inverse that lists the holders of one tie. ${list.label} is neither.`,
   );
-  await reload(scope, [doc], { names: [] });
+}
+
+/** The form is about this parent's children, and cannot give one to another. */
+function withoutLink({ field }: Reference, values: Doc): Doc {
+  const fixed = field.values.depth > 0 ? [field.list] : [field, refPathOf(field)];
+  const isFixed = (name: string) => fixed.some((other) => other && overlap(other.name, name));
+  return Object.fromEntries(Object.entries(values).filter(([name]) => !isFixed(name)));
 }
 
 /** Points a holder at the parent itself where it can, so that its validators can read the parent. */

@@ -1,7 +1,7 @@
 import type { Types } from 'mongoose';
 import type { TieValue } from '../../options';
-import type { AnyDocument, SessionOptions } from '../context';
-import type { FieldName, Id, IsLoose, Scalar } from '../types';
+import type { SessionOptions } from '../context';
+import type { AnyDocument, FieldName, Id, IsLoose, Scalar } from '../types';
 
 /** The options of {@link links}. */
 export interface LinksOptions<Member = unknown> extends SessionOptions {

@@ -1,6 +1,5 @@
-import type { Cursor } from 'mongoose';
 import { TiesError } from '../../errors';
-import { cursorFrom } from './confine';
+import { type AnyCursor, lazyCursor } from './cursor';
 
 const NO_UPDATE = {
   acknowledged: true,
@@ -19,44 +18,44 @@ function outcomeOf(method: string): { value: unknown } | undefined {
   return /^delete(One|Many)$/.test(method) ? { value: { acknowledged: true, deletedCount: 0 } } : undefined;
 }
 
-const exhausted = { next: () => null, close: () => undefined, eachAsync: () => undefined };
+type Transform = (result: unknown) => unknown;
+
+const ignore = () => undefined;
+const exhausted = { next: () => null, close: ignore, eachAsync: ignore, map: ignore, addCursorFlag: ignore };
+const emptyCursor = () => lazyCursor(() => Promise.resolve(exhausted as unknown as AnyCursor));
 
 /** An empty list of documents names no model to build a query on. This chains like one and finds nothing. */
-export function emptyQuery(value: unknown = []): unknown {
-  let failure: (() => unknown) | undefined;
-  const transforms: ((result: unknown) => unknown)[] = [];
-  const exec = () =>
-    Promise.resolve().then(() => {
-      if (failure) throw failure();
-      return transforms.reduce((result, transform) => transform(result), value);
-    });
-  const cursor = () => {
-    const chainable = { ...exhausted, map: () => undefined, addCursorFlag: () => undefined };
-    return cursorFrom(() => Promise.resolve(chainable as unknown as Cursor<unknown>));
-  };
+export function emptyQuery(value: unknown = [], transforms: Transform[] = []): unknown {
+  const exec = () => Promise.resolve().then(() => transforms.reduce((result, step) => step(result), value));
 
-  const special: Record<string | symbol, unknown> = {
+  function transform(step: Transform): unknown {
+    transforms.push(step);
+    return query;
+  }
+
+  const methods: Record<string | symbol, unknown> = {
     exec,
-    cursor,
-    [Symbol.asyncIterator]: () => cursor()[Symbol.asyncIterator](),
+    transform,
+    cursor: emptyCursor,
+    [Symbol.asyncIterator]: () => emptyCursor()[Symbol.asyncIterator](),
     then: (...handlers: []) => exec().then(...handlers),
     catch: (...handlers: []) => exec().catch(...handlers),
     finally: (...handlers: []) => exec().finally(...handlers),
-    clone: () => emptyQuery(value),
-    transform: (transform: (result: unknown) => unknown) => (transforms.push(transform), query),
-    orFail(
+    clone: () => emptyQuery(value, [...transforms]),
+    orFail: (
       error: unknown = new TiesError('argument', 'related() was given no documents, and so found none.'),
-    ) {
-      failure = typeof error === 'function' ? (error as () => unknown) : () => error;
-      return query;
-    },
+    ) =>
+      transform(() => {
+        throw typeof error === 'function' ? (error as () => unknown)() : error;
+      }),
   };
   const chain = (method: string) => () => {
-    ({ value } = outcomeOf(method) ?? { value });
+    const outcome = outcomeOf(method);
+    if (outcome) value = outcome.value;
     return query;
   };
-  const query: unknown = new Proxy(special, {
-    get: (_, name) => special[name] ?? (typeof name === 'string' ? chain(name) : undefined),
+  const query: unknown = new Proxy(methods, {
+    get: (_, name) => methods[name] ?? (typeof name === 'string' ? chain(name) : undefined),
   });
   return query;
 }

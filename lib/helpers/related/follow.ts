@@ -1,73 +1,83 @@
 import type { QueryOptions } from 'mongoose';
 import { distinctBy, groupBy } from '../../data/collections';
-import { type Doc, isDoc, isList, keyOf, storable } from '../../data/values';
+import { type Doc, equal, isDoc, isList, keyOf, storable } from '../../data/values';
+import type { Field } from '../../declare/fields';
 import type { AnyModel } from '../../declare/graph';
-import type { Hop } from './hops';
+import { endOf, type Hop, type Hops } from './hops';
 
 /** A filter for the documents at the end of `hops`. Each hop but the last takes one query. */
-export async function follow(hops: readonly Hop[], start: readonly Doc[], options: QueryOptions) {
-  let filter: Doc = {};
-  let docs = start;
-  for (const [index, hop] of hops.entries()) {
-    if (index > 0) docs = await read(hop, filter, options);
-    filter = filterFor(hop, docs);
-  }
+export async function follow(
+  [first, ...rest]: Hops,
+  start: readonly Doc[],
+  options: QueryOptions,
+): Promise<Doc> {
+  let filter = filterFor(first, start);
+  for (const hop of rest) filter = filterFor(hop, await read(hop, filter, options));
   return filter;
 }
 
 /** The same for `hops` taken again and again, until they lead to nothing new. */
-export async function followAll(
-  first: Hop,
-  hops: readonly Hop[],
-  start: readonly Doc[],
-  options: QueryOptions,
-) {
+export async function followAll(hops: Hops, start: readonly Doc[], options: QueryOptions): Promise<Doc> {
+  const model = endOf(hops);
+  const again = { ...hops[0], from: model };
   const ids = new Map<string, unknown>();
-  const from = hops.at(-1)?.to ?? first.from;
-  for (let level = start; level.length > 0;) {
-    const reached = await read({ ...first, from }, await follow(hops, level, options), options);
+  let level = start;
+  while (level.length > 0) {
+    const reached = await read(again, await follow(hops, level, options), options);
     level = reached.filter(({ _id: id }) => !ids.has(keyOf(id)));
     for (const { _id: id } of level) ids.set(keyOf(id), id);
   }
-  return { _id: from.base.trusted({ $in: [...ids.values()] }) };
+  return { _id: model.base.trusted({ $in: [...ids.values()] }) };
 }
 
 /** Matches no document. A new one each time, since Mongoose casts a filter in place. */
 export const nothing = (): Doc => ({ _id: { $eq: null }, $nor: [{}] });
 
-/** Goes through the model, so that what its middleware hides leads nowhere. */
+export const isNothing = (filter: unknown): boolean => equal(filter, nothing());
+
+/** The documents that a hop starts from. It goes through the model, so that what its middleware hides leads nowhere. */
 async function read({ from, roots, match }: Hop, filter: Doc, options: QueryOptions): Promise<Doc[]> {
-  if (keyOf(filter) === keyOf(nothing())) return [];
+  if (isNothing(filter)) return [];
   const projection = typeof match === 'function' ? null : Object.fromEntries(roots.map((root) => [root, 1]));
   return from.find(filter, projection, options).lean<Doc[]>();
 }
 
 function filterFor(hop: Hop, docs: readonly Doc[]): Doc {
-  const { from, to, foreignField, match } = hop;
-  const fits = (key: unknown) => {
-    try {
-      return foreignField.cast(key) != null;
-    } catch {
-      return false;
-    }
-  };
-  const narrowing = (doc: Doc) =>
-    typeof match === 'function' ? matchFor(from.hydrate(doc), match) : undefined;
-  const sources = docs.map((doc) => ({ keys: hop.keysIn(doc), own: narrowing(doc) }));
-
-  const clauses = [...groupBy(sources, ({ own }) => keyOf(storable(own))).values()].flatMap((group) => {
-    const keys = distinctBy(
-      group.flatMap(({ keys }) => keys),
-      keyOf,
-    ).filter(fits);
-    const more = typeof match === 'function' ? group[0].own : match && trusted(to, match);
+  const { to, foreignField } = hop;
+  const clauses = groupByMatch(hop, docs).flatMap(({ sources, match }) => {
+    const linked = sources.flatMap((doc) => hop.keysIn(doc));
+    const keys = distinctBy(linked, keyOf).filter((key) => fits(foreignField, key));
+    if (keys.length === 0) return [];
     const byKey = { [foreignField.name]: to.base.trusted({ $in: keys }) };
-    return keys.length === 0 ? [] : [more ? { $and: [byKey, more] } : byKey];
+    return [match ? { $and: [byKey, match] } : byKey];
   });
   return clauses.length > 1 ? { $or: clauses } : (clauses[0] ?? nothing());
 }
 
-const matchFor = (doc: unknown, match: (doc: unknown) => Doc) => match.call(doc, doc);
+/** A virtual's `match` may be a function, which gives each document a filter of its own. */
+function groupByMatch(
+  { from, to, match }: Hop,
+  docs: readonly Doc[],
+): { sources: readonly Doc[]; match: Doc | undefined }[] {
+  if (typeof match !== 'function') return [{ sources: docs, match: match && trusted(to, match) }];
+  const filtered = docs.map((doc) => {
+    const hydrated = from.hydrate(doc);
+    return { doc, filter: match.call(hydrated, hydrated) };
+  });
+  const groups = groupBy(filtered, ({ filter }) => keyOf(storable(filter)));
+  return Array.from(groups.values(), (group) => ({
+    sources: group.map(({ doc }) => doc),
+    match: group[0].filter,
+  }));
+}
+
+function fits(field: Field, key: unknown): boolean {
+  try {
+    return field.cast(key) != null;
+  } catch {
+    return false;
+  }
+}
 
 /** A copy of a filter from the schema, which `sanitizeFilter` has no reason to doubt. */
 function trusted(model: AnyModel, filter: Doc): Doc {

@@ -2,11 +2,11 @@ import { refuseArgument } from '../../arguments';
 import { distinct } from '../../data/collections';
 import { type Location, valueAt } from '../../data/path';
 import { type Doc, isLiteral } from '../../data/values';
-import { type Field, fieldsOf } from '../../declare/fields';
+import type { Field } from '../../declare/fields';
 import { compileCondition, type Condition } from '../../declare/filter';
 import type { AnyModel } from '../../declare/graph';
 import { isWithin } from '../../plan/mentions';
-import { asArgument, fieldNamed, lineage, modelNamed, type Way, wayFrom } from './ways';
+import { asArgument, fieldNamed, fieldsOfFamily, modelNamed, type Relation, relationAt } from './relations';
 
 /** One step from documents of one model to those that they lead to. */
 export interface Hop {
@@ -19,7 +19,14 @@ export interface Hop {
   /** The values that a document leads on by, and the target's field that holds them. */
   keysIn(doc: Doc): unknown[];
   readonly foreignField: Field;
-  readonly match: Way['match'];
+  readonly match: Relation['match'];
+}
+
+export type Hops = readonly [Hop, ...Hop[]];
+
+interface EntryFilter {
+  readonly list: Field;
+  readonly condition: Condition;
 }
 
 /** Splits a path into hops. `start` is the data that the first one reads, which settles a `refPath`. */
@@ -28,68 +35,91 @@ export function hopsOf(
   path: string,
   entryWhere: Record<string, Doc>,
   start: readonly Doc[],
-) {
-  const hops: Hop[] = [];
-  const unused = new Set(Object.keys(entryWhere));
-  for (let from = model, done = 0; done <= path.length;) {
-    const way = wayFrom(from, path.slice(done));
-    const filters = lineage(from)
-      .flatMap(fieldsOf)
-      .flatMap((list) => {
-        const name = path.slice(0, done) + list.name;
-        const filter = list.isList && list.schema && isWithin(way.local.name, list.name) && entryWhere[name];
-        return filter && unused.delete(name) ? [{ list, condition: conditionOn(list, filter) }] : [];
+): Hops {
+  const unused = new Map(Object.entries(entryWhere));
+
+  /** The hops for what follows `done`, which is empty or ends in a dot. */
+  function hopsAfter(done: string, from: AnyModel, docs?: readonly Doc[]): Hops {
+    const relation = relationAt(from, path.slice(done.length));
+    const filters: EntryFilter[] = [];
+    for (const list of fieldsOfFamily(from)) {
+      const filter = unused.get(done + list.name);
+      if (!filter || !list.isList || !list.schema || !isWithin(relation.local.name, list.name)) continue;
+      unused.delete(done + list.name);
+      filters.push({
+        list,
+        condition: asArgument(() => compileCondition(list, 'entryWhere', filter, list.name)),
       });
-    const hop = hopAlong(from, way, filters, hops.length === 0 ? start : undefined);
-    hops.push(hop);
-    [from, done] = [hop.to, done + way.name.length + 1];
+    }
+    const hop = hopAlong(from, relation, filters, docs);
+    const reached = done + relation.name;
+    return reached === path ? [hop] : [hop, ...hopsAfter(`${reached}.`, hop.to)];
   }
-  for (const name of unused)
+
+  const hops = hopsAfter('', model, start);
+  for (const name of unused.keys())
     refuseArgument(`\`entryWhere\` names "${name}", which is not a list of entries along "${path}".`);
   return hops;
 }
 
-type EntryFilter = Readonly<{ list: Field; condition: Condition }>;
+export const endOf = (hops: Hops): AnyModel => (hops.at(-1) ?? hops[0]).to;
 
-function hopAlong(from: AnyModel, way: Way, filters: readonly EntryFilter[], start?: readonly Doc[]): Hop {
-  const { local, refPath, match } = way;
-  const passes = (doc: Doc, at: Location) =>
-    filters.every(({ list, condition }) => condition.matches(valueAt(doc, list.values.locate(at))));
-  const linksIn = (doc: Doc) =>
-    local.values
-      .sites(doc)
-      .filter(({ at, value }) => isLiteral(value) && passes(doc, at))
-      .map(({ at, value }) => ({ value, model: refPath && valueAt(doc, refPath.path.locate(at)) }));
-
-  // One query has one model, so the links of a `refPath` must agree on it.
-  const pinned = filters.map(
-    ({ list, condition }) => condition.filter[refPath?.name.slice(list.name.length + 1) ?? ''],
-  );
-  const named = distinct([...pinned, ...(start ?? []).flatMap(linksIn).map(({ model }) => model)]);
-  const inUse = named.filter((name) => typeof name === 'string').map((name) => modelNamed(local, name));
-  const models = inUse.length > 0 ? inUse : start ? way.models.slice(0, 1) : way.models;
-  const [to = start && from] = models;
-  if (!to || models.length > 1) {
-    refuseArgument(
-      `Cannot follow ${local.label}: its \`refPath\` may lead to several models, and a query has one. ` +
-        'Start from documents that agree on the model, or choose it with `entryWhere`.',
-    );
-  }
+function hopAlong(
+  from: AnyModel,
+  relation: Relation,
+  filters: readonly EntryFilter[],
+  start?: readonly Doc[],
+): Hop {
+  const { local, refPath, match } = relation;
+  const target = targetOf(relation, filters, start);
+  // Without a target there is no link to follow, and any model will do for a query that finds nothing.
+  const to = target ?? from;
+  const fields = refPath ? [local, refPath] : [local];
   return {
     from,
     to,
-    names: [
-      local.name,
-      ...(refPath ? [refPath.name] : []),
-      ...filters.flatMap(({ condition }) => condition.names),
-    ],
-    roots: distinct([local, refPath].flatMap((field) => field?.values.roots ?? [])),
+    names: [...fields.map(({ name }) => name), ...filters.flatMap(({ condition }) => condition.names)],
+    roots: distinct(fields.flatMap(({ values }) => values.roots)),
     keysIn: (doc) =>
-      linksIn(doc).flatMap(({ value, model }) => (!refPath || model === to.modelName ? [value] : [])),
-    foreignField: fieldNamed(to, models.length > 0 ? way.foreignField : '_id'),
+      linksIn(doc, relation, filters)
+        .filter(({ modelName }) => !refPath || modelName === to.modelName)
+        .map(({ key }) => key),
+    foreignField: fieldNamed(to, target ? relation.foreignField : '_id'),
     match,
   };
 }
 
-const conditionOn = (list: Field, filter: Doc) =>
-  asArgument(() => compileCondition(list, 'entryWhere', filter, list.name));
+/** One query has one model, so the links of a `refPath` must agree on it. */
+function targetOf(
+  relation: Relation,
+  filters: readonly EntryFilter[],
+  start?: readonly Doc[],
+): AnyModel | undefined {
+  const { local, refPath } = relation;
+  if (!refPath) return relation.models[0];
+  const chosen = filters.map(
+    ({ list, condition }) => condition.filter[refPath.name.slice(list.name.length + 1)],
+  );
+  const linked = (start ?? [])
+    .flatMap((doc) => linksIn(doc, relation, filters))
+    .map(({ modelName }) => modelName);
+  const inUse = distinct([...chosen, ...linked]).filter((name) => typeof name === 'string');
+  if (start && inUse.length === 0) return relation.models[0];
+
+  const models = inUse.length > 0 ? inUse.map((name) => modelNamed(local, name)) : relation.models;
+  if (models.length === 1) return models[0];
+  return refuseArgument(
+    `Cannot follow ${local.label}: its \`refPath\` may lead to several models, and a query has one. ` +
+      'Start from documents that agree on the model, or choose it with `entryWhere`.',
+  );
+}
+
+/** The links of a document whose entries pass the filters. */
+function linksIn(doc: Doc, { local, refPath }: Relation, filters: readonly EntryFilter[]) {
+  const passes = (at: Location) =>
+    filters.every(({ list, condition }) => condition.matches(valueAt(doc, list.values.locate(at))));
+  return local.values
+    .sites(doc)
+    .filter(({ at, value }) => isLiteral(value) && passes(at))
+    .map(({ at, value }) => ({ key: value, modelName: refPath && valueAt(doc, refPath.path.locate(at)) }));
+}

@@ -4,12 +4,14 @@ import { filter, flag } from '../../declare/shapes';
 import { isLoaded } from '../../documents/data';
 import { modelOf, nameOf } from '../../documents/identity';
 import { spaceOf } from '../../intercept/registry';
-import { type AnyDocument, expectDocument, type SessionOptions } from '../context';
+import type { SessionOptions } from '../context';
+import { expectDocument } from '../expect';
 import { linksInMemory } from '../in-memory';
+import type { AnyDocument } from '../types';
 import { confinedQuery } from './confine';
 import { emptyQuery } from './empty';
 import { follow, followAll } from './follow';
-import { hopsOf } from './hops';
+import { endOf, hopsOf } from './hops';
 import type { RelatedPath, RelatedQuery, TargetAt } from './types';
 
 /** The options of {@link related}. */
@@ -47,7 +49,10 @@ export function related<D extends AnyDocument, P extends string>(
 export function related(given: unknown, path: unknown, options: RelatedOptions = {}): unknown {
   checkOptions('related', options, { entryWhere: filter, recursive: flag });
   if (typeof path !== 'string') refuseArgument(`related() takes the name of a path, not ${describe(path)}.`);
-  const docs = listOf(given ?? null).map((doc) => (expectDocument('related', doc), doc));
+  const docs = listOf(given ?? null).map((doc) => {
+    expectDocument('related', doc);
+    return doc;
+  });
   const [doc] = docs;
   if (!doc) return emptyQuery();
 
@@ -59,9 +64,8 @@ export function related(given: unknown, path: unknown, options: RelatedOptions =
 
   const start = docs.map(linksInMemory);
   const hops = hopsOf(model, path, options.entryWhere ?? {}, start);
-  const [first] = hops;
-  const to = hops.at(-1)?.to ?? model;
-  const partial = docs.find((one) => first?.names.some((name) => !isLoaded(one, name)));
+  const to = endOf(hops);
+  const partial = docs.find((one) => hops[0].names.some((name) => !isLoaded(one, name)));
   if (partial)
     refuseArgument(
       `Cannot follow "${path}" from ${nameOf(partial)}, which was loaded without it, or with only part of it.`,
@@ -72,7 +76,7 @@ export function related(given: unknown, path: unknown, options: RelatedOptions =
     );
 
   const query = confinedQuery(to, (reading) =>
-    first && options.recursive ? followAll(first, hops, start, reading) : follow(hops, start, reading),
+    options.recursive ? followAll(hops, start, reading) : follow(hops, start, reading),
   );
   const { session = doc.$session() ?? undefined } = options;
   return session === undefined ? query : query.session(session);

@@ -1,6 +1,5 @@
 import type { HydratedDocument, Query, Types } from 'mongoose';
-import type { AnyDocument } from '../context';
-import type { FieldName, Id, IsLoose, Scalar, Single } from '../types';
+import type { AnyDocument, FieldName, Id, IsLoose, Scalar, Single } from '../types';
 
 /** What a field leads to: the documents or entries that its type names, or `unknown` for a bare id. */
 type Beyond<V> = unknown extends V

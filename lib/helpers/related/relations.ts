@@ -1,6 +1,7 @@
 import type { Schema } from 'mongoose';
 import { refuseArgument } from '../../arguments';
-import { type Doc, isDoc, isList } from '../../data/values';
+import { valueAt } from '../../data/path';
+import { type Doc, isList } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import type { AnyModel } from '../../declare/graph';
 import { suggest } from '../../declare/suggest';
@@ -8,9 +9,10 @@ import { refPathOf } from '../../declare/targets';
 import { DeclarationError } from '../../errors';
 import { spaceOf } from '../../intercept/registry';
 import { isWithin } from '../../plan/mentions';
+import { enumOf, isReference, populateVirtualsOf } from '../schema';
 
 /** What a name in a path stands for: a reference, an inverse or a populate virtual. */
-export interface Way {
+export interface Relation {
   readonly name: string;
   readonly local: Field;
   readonly foreignField: string;
@@ -22,42 +24,41 @@ export interface Way {
 }
 
 /** A model and its discriminators, whose documents a query on it also finds. */
-export const lineage = (model: AnyModel): AnyModel[] => [
+const familyOf = (model: AnyModel): AnyModel[] => [
   model,
   ...(Object.values(model.discriminators ?? {}) as AnyModel[]),
 ];
 
-/** The way that the start of `rest` names. */
-export function wayFrom(model: AnyModel, rest: string): Way {
-  const fields = lineage(model).flatMap(fieldsOf);
-  const virtuals = lineage(model).flatMap(virtualsOf);
+export const fieldsOfFamily = (model: AnyModel): Field[] => familyOf(model).flatMap(fieldsOf);
+
+/** The relation that the start of `rest` names. */
+export function relationAt(model: AnyModel, rest: string): Relation {
+  const fields = fieldsOfFamily(model);
+  const virtuals = familyOf(model).flatMap(virtualsOf);
   for (const field of fields.filter(({ name }) => isWithin(rest, name))) {
-    const way = referenceAt(field) ?? inverseAt(field);
-    if (way) return way;
+    const relation = referenceAt(field) ?? inverseAt(field);
+    if (relation) return relation;
   }
   const virtual = virtuals.find(({ name }) => isWithin(rest, name));
-  if (virtual) return virtualWay(model, virtual);
+  if (virtual) return virtualRelation(model, virtual);
 
-  const references = fields.filter((field) => field.option('ref') ?? field.option('refPath'));
-  const hint = suggest(
-    rest,
-    [...references, ...virtuals].map(({ name }) => name),
-  );
+  const names = [...fields.filter(isReference), ...virtuals].map(({ name }) => name);
+  const hint = suggest(rest, names);
   return refuseArgument(
     `"${rest}" does not lead from ${model.modelName} through a reference, an inverse or a populate virtual.${hint}`,
   );
 }
 
-function referenceAt(local: Field): Way | undefined {
-  const [ref, refPath] = [local.option('ref'), asArgument(() => refPathOf(local))];
-  if (ref == null && !refPath) return undefined;
-  const refs = refPath ? ((refPath.leaf as { enumValues?: unknown[] }).enumValues ?? []) : [ref];
+function referenceAt(local: Field): Relation | undefined {
+  if (!isReference(local)) return undefined;
+  const refPath = asArgument(() => refPathOf(local));
+  const refs = refPath ? enumOf(refPath) : [local.option('ref')];
   const models = refs.filter(Boolean).map((one) => modelNamed(local, one));
   return { name: local.name, local, refPath, models, foreignField: local.tie?.foreignField ?? '_id' };
 }
 
 /** An inverse need not have a `ref`: its tie says what it lists. */
-function inverseAt(local: Field): Way | undefined {
+function inverseAt(local: Field): Relation | undefined {
   const derived = spaceOf(local.model).derived.find(
     (d) => d.kind === 'inverse' && d.field.name === local.name,
   );
@@ -77,17 +78,15 @@ interface Virtual {
 }
 
 function virtualsOf(model: AnyModel): Virtual[] {
-  const declaredBy = (schema: Schema | undefined, prefix: string) =>
-    Object.entries((schema?.virtuals ?? {}) as Record<string, { options?: Doc }>).flatMap(
-      ([name, { options }]) => (options?.foreignField ? [{ name: prefix + name, prefix, options }] : []),
-    );
+  const declaredBy = (schema: Schema, prefix: string) =>
+    populateVirtualsOf(schema).map(({ name, options }) => ({ name: prefix + name, prefix, options }));
   return [
     ...declaredBy(model.schema, ''),
-    ...fieldsOf(model).flatMap(({ schema, name }) => declaredBy(schema, `${name}.`)),
+    ...fieldsOf(model).flatMap(({ schema, name }) => (schema ? declaredBy(schema, `${name}.`) : [])),
   ];
 }
 
-function virtualWay(model: AnyModel, { name, prefix, options }: Virtual): Way {
+function virtualRelation(model: AnyModel, { name, prefix, options }: Virtual): Relation {
   const { ref, localField, foreignField } = options;
   if (typeof localField !== 'string' || typeof foreignField !== 'string' || ref == null) {
     refuseArgument(
@@ -96,15 +95,12 @@ function virtualWay(model: AnyModel, { name, prefix, options }: Virtual): Way {
     );
   }
   const local = fieldNamed(model, prefix + localField);
-  const match = (options.match ??
-    (isDoc(options.options) ? options.options.match : undefined)) as Way['match'];
+  const match = (options.match ?? valueAt(options, ['options', 'match'])) as Relation['match'];
   return { name, local, foreignField, models: [modelNamed(local, ref)], match };
 }
 
 export function fieldNamed(model: AnyModel, name: string): Field {
-  const field = lineage(model)
-    .flatMap(fieldsOf)
-    .find((candidate) => candidate.name === name);
+  const field = fieldsOfFamily(model).find((candidate) => candidate.name === name);
   return field ?? refuseArgument(`Cannot match on "${name}", which is not a path of ${model.modelName}.`);
 }
 

@@ -1,0 +1,34 @@
+// What a helper needs of the document that it is given.
+import type { Document } from 'mongoose';
+import { describe, refuseArgument } from '../arguments';
+import { type Doc, isDoc, plain } from '../data/values';
+import { idOf, modelOf, nameOf } from '../documents/identity';
+import { readStored } from '../documents/read';
+import { isDocument, isEmbedded } from '../intercept/mongoose';
+import { passThrough } from '../run/dispatch';
+import type { Scope } from '../run/scope';
+
+export function expectDocument(helper: string, value: unknown): asserts value is Document {
+  if (isDocument(value) && !isEmbedded(value)) return;
+  const advice = isDoc(value) && !isDocument(value) && '_id' in value ? ' Load it without lean().' : '';
+  refuseArgument(`${helper}() takes a document of a model, not ${describe(value)}.${advice}`);
+}
+
+export function expectSaved(helper: string, value: unknown): asserts value is Document {
+  expectDocument(helper, value);
+  if (value.isNew) refuseArgument(`${helper}() needs ${nameOf(value)} to be stored. Save it first.`);
+  if (idOf(value) == null) refuseArgument(`${helper}() needs the document's \`_id\`. Select it too.`);
+}
+
+/** The document as it is stored now. The read waits its turn, so as not to see a write that is about to be undone. */
+export async function expectStored(scope: Scope, doc: Document): Promise<Doc> {
+  const found = await passThrough(scope, () => readStored(scope, scope.space, [idOf(doc)]));
+  const [stored] = found.values();
+  if (!stored) throw notFound(doc);
+  return stored;
+}
+
+export function notFound(doc: Document): Error {
+  const { base, modelName } = modelOf(doc);
+  return Reflect.construct(base.Error.DocumentNotFoundError, [{ _id: plain(idOf(doc)) }, modelName]) as Error;
+}

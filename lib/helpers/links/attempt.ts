@@ -1,0 +1,103 @@
+import { refuseArgument } from '../../arguments';
+import { patch } from '../../data/patch';
+import type { Location } from '../../data/path';
+import type { Doc } from '../../data/values';
+import { followsRemoval } from '../../documents/choices';
+import { modelOf } from '../../documents/identity';
+import { isWithin } from '../../plan/mentions';
+import type { Scope } from '../../run/scope';
+import { expectStored } from '../expect';
+import type { Extent, Job, Subject } from './job';
+import type { Membership } from './membership';
+import type { StoredList } from './place';
+import { editedIn, type Slot } from './plans';
+import { statementFor } from './statement';
+import { Trial } from './trial';
+
+/** The document as written, unless there was nothing to change or another write came between. */
+type Outcome = Doc | 'unchanged' | 'overtaken';
+
+/**
+ * Plans on the stored list, and writes on condition that what the plan rests on is still so. The write goes
+ * through the model's collection, and so keeps every rule.
+ */
+export async function attemptEdit(subject: Subject, job: Job, scope: Scope): Promise<Outcome> {
+  const { place, membership } = subject;
+  const stored = place.findIn(await expectStored(scope, place.doc));
+  const slots = job.plan(stored.members);
+  if (!slots) return 'unchanged';
+  expectFollowersSaved(subject, job, stored, slots);
+  const wanted = await wantedDocument(subject, job, scope, stored, slots);
+  const statement = wanted && statementFor(membership, job, stored, wanted);
+  if (!statement) return 'unchanged';
+
+  try {
+    const { collection } = modelOf(place.doc);
+    const { matchedCount } = await collection.updateOne(statement.filter, statement.update, scope.options);
+    return matchedCount === 0 ? 'overtaken' : wanted;
+  } catch (error) {
+    if (job.mayRepeat && isRepeatIn(error, stored.at)) return 'unchanged';
+    throw error;
+  }
+}
+
+/** A list with unsaved edits cannot be refreshed, so the `oneOf` paths in it could not follow their members. */
+function expectFollowersSaved(
+  { place, membership }: Subject,
+  job: Job,
+  stored: StoredList,
+  slots: Slot[],
+): void {
+  const staying = slots.filter(({ from, set }) => from !== undefined && !(membership.softRemove && set));
+  const removes = staying.length < stored.members.length;
+  for (const choice of membership.space.choices) {
+    const { field, source } = choice;
+    const follows = job.renames ?? (removes && followsRemoval(choice));
+    if (!follows || field.values.depth === 0 || !isWithin(source.name, place.list.name)) continue;
+    const { name } = field.values.element(1);
+    if (place.doc.isModified(name))
+      refuseArgument(`\`${name}\` has unsaved edits, and has to follow ${place.label}. Save them first.`);
+  }
+}
+
+/** The document as the slots would leave it, validated. Undefined if they only repeat a member. */
+async function wantedDocument(
+  { place, membership }: Subject,
+  job: Job,
+  scope: Scope,
+  stored: StoredList,
+  slots: Slot[],
+): Promise<Doc | undefined> {
+  const { doc, at, members } = stored;
+  const extent = extentToValidate(membership, job);
+  const edited = editedIn(slots);
+  if (extent === 'members' && edited.length === 0) {
+    // A list that is missing stays so, and does not become an empty one.
+    if (members.length === 0) return doc;
+    return patch(doc, [{ at, value: slots.map(({ from = -1 }) => members[from]) }]);
+  }
+
+  const trial = new Trial(place, stored, slots, scope.options.session);
+  const { rules, key } = membership;
+  for (const position of edited) {
+    const member = trial.result(position);
+    const from = slots[position]?.from;
+    const uniqueKey = job.mayRepeat ? rules?.keyOf(member) : undefined;
+    if (uniqueKey && members.some((other, i) => i !== from && rules?.keyOf(other) === uniqueKey))
+      return undefined;
+    if (job.renames && key && from !== undefined)
+      trial.follow(scope.space, key, membership.read(members[from], key), membership.read(member, key));
+  }
+  return trial.conclude(extent);
+}
+
+function extentToValidate({ hasValidators }: Membership, job: Job): Extent {
+  if (job.extent === 'document') return 'document';
+  return hasValidators ? 'list' : 'members';
+}
+
+/** Whether a write was refused for repeating a member of this list. */
+function isRepeatIn(error: unknown, at: Location): boolean {
+  const errors = (error as { errors?: Record<string, { kind?: string }> } | null)?.errors;
+  return errors?.[at.join('.')]?.kind === 'unique';
+}

@@ -1,0 +1,96 @@
+import type { Document } from 'mongoose';
+import { describe, isPending, refuseArgument } from '../../arguments';
+import { isDoc, isList, keyOf, show, storable } from '../../data/values';
+import type { Field } from '../../declare/fields';
+import { contentOf } from '../../documents/data';
+import { modelOf, nameOf } from '../../documents/identity';
+import { isDocument, isEmbedded } from '../../intercept/mongoose';
+import { enumOf, isReference } from '../schema';
+import { entryKeyOf, type Membership } from './membership';
+
+/** A document, id or value that the caller gave, in the list's own terms. */
+export interface Target {
+  readonly label: string;
+  /** What the members that match have in common. */
+  readonly key: string;
+  /** The member that it would make: a value, or the fields of an entry by dotted name. */
+  readonly member: unknown;
+  /** It is an entry of the list, and so means that one only. */
+  readonly isEntry: boolean;
+}
+
+export function toTarget(membership: Membership, given: unknown): Target {
+  const { key, list } = membership;
+  if (given == null || isPending(given) || (isList(given) && key?.leaf.instance !== 'Mixed'))
+    refuseArgument(`A target for ${list.label} is one document, id or value, not ${describe(given)}.`);
+  if (isEmbedded(given) && list.schema) {
+    const member = contentOf(given);
+    return { label: show(member._id ?? member), key: entryKeyOf(member), member, isEntry: true };
+  }
+  return key ? byKey(membership, key, given) : byEntryId(membership, given);
+}
+
+function byEntryId(membership: Membership, given: unknown): Target {
+  const member = isDoc(given) ? given : { _id: given };
+  const idField = membership.entryField('_id');
+  const identity = member._id != null && idField ? cast(idField, member._id) : storable(given);
+  return { label: describe(given), key: keyOf(identity), member, isEntry: true };
+}
+
+function byKey(membership: Membership, key: Field, given: unknown): Target {
+  const { list, refPath } = membership;
+  const doc = isDocument(given) ? given : undefined;
+  const raw = doc ? keyInDocument(membership, key, doc) : given;
+  const value = cast(key, raw);
+  if (refPath && !doc)
+    refuseArgument(`${key.label} may refer to several models, so give a document and not its id.`);
+  const modelName = refPath && doc && modelNameFor(refPath, doc);
+
+  // Setters run when the member is made, and must not run twice.
+  const toSet = isReference(key) ? value : raw;
+  const entry = {
+    [membership.nameInEntry(key)]: toSet,
+    ...(refPath && { [membership.nameInEntry(refPath)]: modelName }),
+  };
+  return {
+    label: doc ? nameOf(doc) : show(value),
+    key: membership.keyFor(value, modelName),
+    member: list.schema ? entry : toSet,
+    isEntry: false,
+  };
+}
+
+/** What `key` stores in order to refer to a document. */
+function keyInDocument({ space, derived }: Membership, key: Field, doc: Document): unknown {
+  const targets = space.references.filter(({ field }) => field.name === key.name).map(({ target }) => target);
+  const holders = (derived?.feeds ?? [])
+    .filter(({ value }) => value.name === '_id')
+    .map(({ reference }) => reference.holder);
+  const allowed = [...targets, ...holders].map(({ name }) => name);
+  if (allowed.length > 0 && !allowed.includes(modelOf(doc).collection.collectionName))
+    refuseArgument(`${key.label} cannot refer to ${nameOf(doc)}, which is of another model.`);
+  const name = key.tie?.foreignField ?? '_id';
+  return (
+    storable(doc.get(name, null, { getters: false })) ??
+    refuseArgument(`${key.label} refers by \`${name}\`, which ${nameOf(doc)} lacks.`)
+  );
+}
+
+/** A discriminator's document goes under the name of its base, if the `refPath` allows only that. */
+function modelNameFor(refPath: Field, doc: Document): string {
+  const { modelName, baseModelName } = modelOf(doc);
+  return baseModelName && !enumOf(refPath).includes(modelName) ? baseModelName : modelName;
+}
+
+/** As a query would cast it, setters such as `lowercase` included. */
+function cast(field: Field, value: unknown): unknown {
+  try {
+    if (field.leaf.instance !== 'String' || isReference(field)) return field.cast(value);
+    const filter = { [field.name]: { $eq: field.cast(value) } };
+    return (field.model.find().cast(field.model, filter) as typeof filter)[field.name]?.$eq;
+  } catch {
+    return refuseArgument(
+      `${describe(value)} does not fit ${field.label}, which is of type ${field.leaf.instance}.`,
+    );
+  }
+}

@@ -1,0 +1,21 @@
+// What the helpers read from a schema, whether or not it has ties.
+import type { Schema } from 'mongoose';
+import type { Doc } from '../data/values';
+import { type Field, fieldsOf } from '../declare/fields';
+import type { AnyModel } from '../declare/graph';
+
+export const findField = (model: AnyModel, name: string): Field | undefined =>
+  fieldsOf(model).find((field) => field.name === name);
+
+export const isReference = (field: Field): boolean =>
+  (field.option('ref') ?? field.option('refPath')) != null;
+
+export const enumOf = (field: Field): unknown[] =>
+  (field.leaf as { enumValues?: unknown[] }).enumValues ?? [];
+
+export function populateVirtualsOf(schema: Schema): { name: string; options: Doc }[] {
+  const virtuals = schema.virtuals as Record<string, { options?: Doc }>;
+  return Object.entries(virtuals).flatMap(([name, { options }]) =>
+    options?.foreignField ? { name, options } : [],
+  );
+}
