@@ -35,6 +35,20 @@ describe.each(servers)('assign on a %s', (kind) => {
   );
   const Tag = db.model('Tag', { posts: [ref('Post')] });
   const Post = db.model('Post', { title: String, tags: [{ tag: ref('Tag', { inverse: 'posts' }) }] });
+  const Photo = db.model('Photo', { notes: [ref('Note')], labels: [ref('Label')], albums: [ref('Album')] });
+  const Video = db.model('Video', { notes: [ref('Note')], labels: [ref('Label')], albums: [ref('Album')] });
+  const medium = { type: String, enum: ['Photo', 'Video'] };
+  const toMedium = (refPath: string, inverse: string) => ({
+    type: Schema.Types.ObjectId,
+    refPath,
+    tie: { inverse },
+  });
+  const Note = db.model('Note', { title: String, medium, about: toMedium('medium', 'notes') });
+  const Label = db.model('Label', {
+    title: String,
+    uses: [{ medium, about: toMedium('uses.medium', 'labels') }],
+  });
+  const Album = db.model('Album', { title: String, medium, items: [toMedium('medium', 'albums')] });
 
   describe.each([
     ['embedded entries', Cart, async (cart) => (await db.read(cart)).lines],
@@ -151,5 +165,31 @@ describe.each(servers)('assign on a %s', (kind) => {
       { tags: [{ tag: tech._id }] },
       { title: 'New', tags: [{ tag: news._id }] },
     ]);
+  });
+
+  test.each([
+    ['beside a single reference', 'notes', Note, (id) => ({ medium: 'Photo', about: id })],
+    ['in each entry', 'labels', Label, (id) => ({ uses: [{ medium: 'Photo', about: id }] })],
+    ['beside a list', 'albums', Album, (id) => ({ medium: 'Photo', items: [id] })],
+  ])("a refPath %s names the parent's model, whatever the form says", async (_, path, Holder, linkTo) => {
+    const photo = await Photo.create({});
+    const video = await Video.create({ _id: photo._id });
+    await links(photo, path).assign([{ title: 'Old' }]);
+    expect(await db.stored(Holder)).toMatchObject([linkTo(photo._id)]);
+
+    await links(photo, path).assign([{ _id: photo[path][0], title: 'New', medium: 'Video' }]);
+    expect(await db.stored(Holder)).toMatchObject([{ title: 'New', ...linkTo(photo._id) }]);
+    expect([(await db.read(photo))[path].length, (await db.read(video))[path].length]).toEqual([1, 0]);
+  });
+
+  test('a link to the same id in another model is neither reached nor removed', async () => {
+    const photo = await Photo.create({});
+    await Video.create({ _id: photo._id });
+    const [onPhoto, onVideo] = ['Photo', 'Video'].map((medium) => ({ medium, about: photo._id }));
+    const [both, foreign] = await Label.insertMany([{ uses: [onVideo, onPhoto] }, { uses: [onVideo] }]);
+    const labels = links(photo, 'labels');
+    await db.refuses('argument', () => labels.assign([{ _id: foreign.id, title: 'x' }]));
+    await labels.assign([{ _id: both.id, _destroy: 1 }], { allowDestroy: true });
+    expect(await db.stored(Label)).toMatchObject([{ uses: [onVideo] }, { uses: [onVideo] }]);
   });
 });

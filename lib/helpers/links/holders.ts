@@ -2,13 +2,16 @@ import type { Document } from 'mongoose';
 import { refuseArgument } from '../../arguments';
 import { patch } from '../../data/patch';
 import { valueAt } from '../../data/path';
-import { type Doc, elementsOf, equal, keyOf, plain, storable } from '../../data/values';
+import { type Doc, elementsOf, equal, keyOf, plain } from '../../data/values';
 import type { Reference } from '../../declare/graph';
 import { refPathOf } from '../../declare/targets';
+import { contentOf, isLoaded } from '../../documents/data';
 import { idOf } from '../../documents/identity';
 import { overlap } from '../../plan/mentions';
+import { linksOf } from '../../rules/links';
 import { expectStored } from '../expect';
 import type { Task } from '../hold';
+import { linksInMemory } from '../in-memory';
 import { reload } from '../reload';
 import { findField } from '../schema';
 import { together } from '../together';
@@ -32,7 +35,8 @@ export async function assignHolders(subject: Subject, given: unknown, options: A
   const stored = place.findIn(await expectStored(scope, doc));
   const key = plain(reference.key.read(stored.doc));
   const held = reference.path.filter(model.base.trusted({ $eq: key }));
-  const holders: Document[] = await model.find(held, null, { session, readPreference: 'primary' });
+  const found: Document[] = await model.find(held, null, { session, readPreference: 'primary' });
+  const holders = found.filter((holder) => mayLinkTo(reference, holder, key));
   const byId = new Map(holders.map((holder) => [keyOf(idOf(holder)), holder]));
 
   const parent = workingCopy(doc, stored, [], session);
@@ -70,47 +74,40 @@ function soleReference({ list, derived }: Membership): Reference {
   );
 }
 
+/** The query cannot tell the parent from another model's document with the same key, in a `refPath` of entries. */
+function mayLinkTo(reference: Reference, holder: Document, key: unknown): boolean {
+  if (!reference.path.names.every((name) => isLoaded(holder, name))) return true;
+  return linksOf(reference, linksInMemory(holder)).some(({ value }) => equal(value, key));
+}
+
 /** The form is about this parent's children, and cannot give one to another. */
 function withoutLink({ field }: Reference, values: Doc): Doc {
-  const fixed = field.values.depth > 0 ? [field.list] : [field, refPathOf(field)];
+  const fixed = [field.values.depth > 0 ? field.list : field, refPathOf(field)];
   const isFixed = (name: string) => fixed.some((other) => other && overlap(other.name, name));
   return Object.fromEntries(Object.entries(values).filter(([name]) => !isFixed(name)));
 }
 
 /** Points a holder at the parent itself where it can, so that its validators can read the parent. */
 function link({ field, targetModel }: Reference, holder: Document, parent: Document, key: unknown): void {
-  const isListed = field.values.depth > 0;
-  if (isListed && !holder.isNew) return;
   const refPath = refPathOf(field);
-  const edits = [
-    ...(refPath ? [{ at: refPath.path.locate([0]), value: targetModel.modelName }] : []),
-    { at: field.values.locate([0]), value: isListed ? key : parent },
-  ];
-  if (!isListed) {
-    for (const { at, value } of edits) holder.set(at.join('.'), value);
-    return;
+  if (refPath?.path.depth === 0) holder.set(refPath.name, targetModel.modelName);
+  if (field.values.depth === 0) {
+    holder.set(field.name, parent);
+  } else if (holder.isNew) {
+    const edits = [{ at: field.values.locate([0]), value: key }];
+    if (refPath) edits.push({ at: refPath.path.locate([0]), value: targetModel.modelName });
+    const member = valueAt(patch({}, edits), field.values.element().locate([0]));
+    holder.set(field.list.name, [member]);
   }
-  const listAt = field.list.path.locate();
-  const inside = edits.map(({ at, value }) => ({ at: at.slice(listAt.length), value }));
-  holder.set(
-    field.list.name,
-    Object.values(
-      patch(
-        {},
-        inside.filter(({ at }) => at[0] === 0),
-      ),
-    ),
-  );
 }
 
 /** A holder that may have other targets only loses its link. False for one that belongs to the parent alone. */
-function unlink({ field }: Reference, holder: Document, key: unknown): boolean {
-  if (field.values.depth === 0) return false;
-  const inEntry = field.values.locate([0]).slice(field.list.path.locate().length + 1);
-  const members = elementsOf(holder.get(field.list.name));
-  holder.set(
-    field.list.name,
-    members.filter((member) => !equal(valueAt(storable(member), inEntry), key)),
-  );
+function unlink(reference: Reference, holder: Document, key: unknown): boolean {
+  const { list, values } = reference.field;
+  if (values.depth === 0) return false;
+  const links = linksOf(reference, contentOf(holder)).filter(({ value }) => equal(value, key));
+  const leaving = new Set(links.map(({ at }) => at.find((part) => typeof part === 'number')));
+  const staying = elementsOf(holder.get(list.name)).filter((_, position) => !leaving.has(position));
+  holder.set(list.name, staying);
   return true;
 }
