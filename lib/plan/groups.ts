@@ -58,7 +58,7 @@ export function promisedTo(space: Space, start: readonly Operation[]): Doc[] {
 }
 
 /** The inserts that an operation counts on. */
-const suppliersOf = ({ awaits }: Operation): Operation[] =>
+export const suppliersOf = ({ awaits }: Operation): Operation[] =>
   awaits.flatMap((suppliers) => suppliers.find(({ dropped }) => !dropped) ?? []);
 
 function wholeDocument(write: Write): Doc | null {
@@ -72,33 +72,6 @@ const leaves = (value: unknown): unknown[] =>
     : isDoc(value)
       ? [value, ...Object.values(value).flatMap(leaves)]
       : [value];
-
-/**
- * The operations from `start` that can be judged at once: at most `most` whose order cannot matter, and then
- * as many more as it takes to reach the documents that they refer to.
- */
-export function nextGroup(queue: readonly Operation[], start: number, most: number): Group | undefined {
-  const first = queue[start];
-  if (!first) return undefined;
-  const group: Group = [first];
-  const ids = new Set([keyOf(idOf(first.write))]);
-  let reach = reachOf(first);
-
-  for (let next; (next = queue[start + group.length]);) {
-    const { write } = next;
-    const id = keyOf(idOf(write));
-    const alike = first.write.kind === write.kind && commutes(first.write) && commutes(write) && !ids.has(id);
-    if (!(alike && group.length < most) && next.position > reach) break;
-    group.push(next);
-    ids.add(id);
-    reach = Math.max(reach, reachOf(next));
-  }
-  return group;
-}
-
-/** The position of the last insert that an operation waits for. */
-const reachOf = (operation: Operation): number =>
-  suppliersOf(operation).reduce((last, { position }) => Math.max(last, position), -1);
 
 const orderFree = new WeakMap<Space, boolean>();
 

@@ -2,7 +2,8 @@ import { distinct, groupBy } from '../data/collections';
 import { isLiteral, keyOf } from '../data/values';
 import { fastInserts } from '../fast';
 import { Budget, Overflow } from '../plan/budget';
-import { nextGroup, type Operation } from '../plan/groups';
+import type { Operation } from '../plan/groups';
+import { Queue } from '../plan/queue';
 import { idOf } from '../plan/write';
 import { callAfterHooks } from './after-hooks';
 import { inUnit } from './attempts';
@@ -32,7 +33,7 @@ export async function runBatch(
   report: Report,
 ): Promise<boolean> {
   const ordered = scope.options.ordered !== false;
-  const queue = [...operations];
+  const queue = new Queue(operations, ordered);
   const failures = new Map<Operation, unknown>();
   let aborted = false;
   const giveUp = (error: unknown): never => {
@@ -40,16 +41,14 @@ export async function runBatch(
     throw isPartial ? interruption(scope, 'some of its operations are stored', error) : error;
   };
 
-  for (let start = 0, most = limits.documents; !aborted;) {
-    const group = nextGroup(queue, start, most);
-    if (!group) break;
+  for (let group, most = limits.documents; !aborted && (group = queue.next(most));) {
     const isLeast = most === 1 || group.length === 1;
     try {
       const results = await runGroup(scope, group, isLeast);
       group.forEach((operation, i) => {
         report.stored(operation, results[i]);
       });
-      start += group.length;
+      queue.remove(group);
       most = Math.min(most * 2, limits.documents);
     } catch (error) {
       if (!(error instanceof Overflow) && !isOwnFault(error)) giveUp(error);
@@ -60,8 +59,7 @@ export async function runBatch(
         continue;
       }
       const fault = aborted ? suspect(group, error) : await blame(scope, group, error).catch(giveUp);
-      const gone = queue.splice(queue.indexOf(fault.operation, start), ordered ? Infinity : 1);
-      for (const operation of gone) operation.dropped = true;
+      queue.drop(fault.operation);
       // What an ordered batch drops may be what an earlier operation refers to, which then fails first.
       if (ordered) failures.clear();
       failures.set(fault.operation, fault.error);

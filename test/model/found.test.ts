@@ -149,6 +149,20 @@ test("a duplicate key after an ordered batch's refusal does not abort the caller
   expect(await db.stored(Node)).toEqual([{ _id: a, links: [], __v: 0 }]);
 });
 
+test("an id that only a refused document had is no duplicate key in the caller's transaction", async () => {
+  const db = await connect();
+  const Node = await nodes(db);
+  const docs = [{ _id: a, links: [missing, b] }, { _id: a }, { _id: b }];
+
+  await db.connection.transaction(async (session) => {
+    await expect(Node.insertMany(docs, { session })).rejects.toMatchObject({ writeErrors: [{ index: 0 }] });
+    await expect(Node.insertMany(docs, { session, ordered: false })).rejects.toMatchObject({
+      writeErrors: [{ index: 0 }],
+    });
+  });
+  expect(await db.stored(Node)).toMatchObject([{ _id: a, links: [] }, { _id: b }]);
+});
+
 test('a writable inverse makes an entry without a deprecation warning', async () => {
   const db = await connect();
   const guest = new Schema({

@@ -17,14 +17,23 @@ const SHRINK_MS = 20_000;
 
 let lastSeed = SEED;
 
-const subjects = Object.values(worlds).map((world) => {
-  const oracle = new Oracle(world);
-  const cases = oracle.rules.flatMap((rule) => rule.cases);
-  const sequences = new Sequences(oracle, world === worlds.events ? [...cases, ...everyWayOfWriting] : cases);
+function subject(name: string, oracle: Oracle, sequences: Sequences) {
   let first: Step[] | undefined;
   const sample = (seed: number) => fc.sample(sequences, { seed, numRuns: 1 })[0]!;
-  return { name: world.name, world, oracle, sequences, sample, first: () => (first ??= sample(SEED)) };
+  return { name, world: oracle.world, oracle, sequences, sample, first: () => (first ??= sample(SEED)) };
+}
+
+const mixed = Object.values(worlds).map((world) => {
+  const oracle = new Oracle(world);
+  const cases = oracle.rules.flatMap((rule) => rule.cases);
+  const goals = world === worlds.events ? [...cases, ...everyWayOfWriting] : cases;
+  return subject(world.name, oracle, new Sequences(oracle, goals));
 });
+
+// Mixed sequences seldom have a batch whose documents refer to each other and clash.
+const graph = new Oracle(worlds.graph);
+const batches = new Sequences(graph, [], ['insertMany', 'collection.insertMany', 'bulkWrite', 'deleteMany']);
+const subjects = [...mixed, subject('graph in batches', graph, batches)];
 
 /** Replays a sequence and, if it fails, reports the smallest part of it that still does. */
 async function check(app: App, sequences: Sequences, steps: Step[], seed: number) {
@@ -48,13 +57,13 @@ if (SOAK) process.stderr.write(`Model-based soak with SEED=${SEED}\n`);
 
 // Other seeds need not reach everything in their first sequence.
 (SEED === 1 ? describe : describe.skip)('the generated writes', () => {
-  test.each(subjects)('reach every case of every rule among $name', ({ oracle, first }) => {
+  test.each(mixed)('reach every case of every rule among $name', ({ oracle, first }) => {
     const reached = new Set(reachedBy(oracle, first()));
     expect(oracle.rules.flatMap((rule) => rule.cases).filter((name) => !reached.has(name))).toEqual([]);
   });
 
   test('take every method and operator, accepted and refused', () => {
-    const reached = new Set(subjects.flatMap(({ oracle, first }) => reachedBy(oracle, first())));
+    const reached = new Set(mixed.flatMap(({ oracle, first }) => reachedBy(oracle, first())));
     expect(everyWayOfWriting.filter((name) => !reached.has(name))).toEqual([]);
   });
 });

@@ -23,6 +23,8 @@ export class Sequences extends fc.Arbitrary<Step[]> {
   constructor(
     private readonly oracle: Oracle,
     readonly goals: string[],
+    /** Keeps to these methods. */
+    private readonly only?: string[],
   ) {
     super();
   }
@@ -77,6 +79,7 @@ export class Sequences extends fc.Arbitrary<Step[]> {
     const fullness = sizes.reduce((sum, size) => sum + size) / (sizes.length * IDS.length);
     const untried = methods.filter((method) => missing.some((name) => name.startsWith(`${method}:`)));
     const method = () => {
+      if (this.only) return dice.pick(this.only);
       if (dice.percent(100 - 140 * fullness)) return dice.pick(inserting);
       return dice.percent(35) ? dice.pick(everyday) : dice.prefer(untried, methods);
     };

@@ -29,7 +29,8 @@ export function editFor(scene: Scene, style: Style, avoid?: string): Edit & { ro
   const twin = keys.find(
     (key) => key !== root && field.ref && fields[key]!.ref === field.ref && !fields[key]!.derived,
   );
-  if (twin && !field.derived && style === 'any' && !avoid && dice.percent(25)) {
+  // Renaming would carry over a null that the contract leaves open.
+  if (twin && !field.derived && !field.anyEmpty && style === 'any' && !avoid && dice.percent(25)) {
     return { root, update: { $rename: { [root]: twin } } };
   }
   return { root, ...editAt(scene, style, root, field, doc[root]) };

@@ -1,0 +1,72 @@
+import { groupBy } from '../data/collections';
+import { keyOf } from '../data/values';
+import { commutes, type Group, type Operation, suppliersOf } from './groups';
+import { idOf } from './write';
+
+/** The operations of a batch that are still to run. */
+export class Queue {
+  /** Last first, so that taking from the front is cheap. */
+  private readonly waiting: Operation[];
+
+  constructor(
+    operations: readonly Operation[],
+    private readonly ordered: boolean,
+  ) {
+    this.waiting = operations.toReversed();
+  }
+
+  /**
+   * The next operations that can be judged at once. One that repeats an `_id` of the group is left out, since it
+   * is a duplicate only if the group passes, and sending it would abort a transaction.
+   */
+  next(most: number): Group | undefined {
+    const [first, ...rest] = this.span(most);
+    if (!first) return undefined;
+    const repeats = repeatsIn([first, ...rest]);
+    const repeat = rest.find((operation) => repeats.has(operation));
+    if (!repeat || !this.ordered) return [first, ...rest.filter((operation) => !repeats.has(operation))];
+    // An ordered batch ends there at the latest, so nothing may wait for what follows.
+    for (const operation of this.waiting) operation.dropped ||= operation.position >= repeat.position;
+    return this.next(most);
+  }
+
+  /** Takes out a group that is stored. */
+  remove(operations: Group): void {
+    const gone = new Set(operations);
+    const front = this.waiting.splice(this.waiting.lastIndexOf(operations.at(-1) ?? operations[0]));
+    for (const operation of front) if (!gone.has(operation)) this.waiting.push(operation);
+  }
+
+  /** Takes out an operation that has failed and, from an ordered batch, all that follow it. */
+  drop(operation: Operation): void {
+    const index = this.waiting.lastIndexOf(operation);
+    const gone = this.ordered ? this.waiting.splice(0, index + 1) : this.waiting.splice(index, 1);
+    for (const one of gone) one.dropped = true;
+  }
+
+  /** At most `most` operations whose order cannot matter, and then all up to the documents that they refer to. */
+  private span(most: number): Operation[] {
+    const span: Operation[] = [];
+    const ids = new Set<string>();
+    let reach = -1;
+    for (let next; (next = this.waiting.at(-1 - span.length));) {
+      const { write } = next;
+      const first = span[0]?.write;
+      const id = keyOf(idOf(write));
+      const alike = first?.kind === write.kind && commutes(first) && commutes(write) && !ids.has(id);
+      if (first && !(alike && span.length < most) && next.position > reach) break;
+      span.push(next);
+      ids.add(id);
+      for (const { position } of suppliersOf(next)) reach = Math.max(reach, position);
+    }
+    return span;
+  }
+}
+
+/** The inserts whose `_id` an earlier one has, up to the first write of another kind. */
+function repeatsIn(operations: readonly Operation[]): Set<Operation> {
+  if (operations.every(({ awaits }) => awaits.length === 0)) return new Set();
+  const end = operations.findIndex(({ write }) => write.kind !== 'insert');
+  const byId = groupBy(end < 0 ? operations : operations.slice(0, end), ({ write }) => keyOf(idOf(write)));
+  return new Set([...byId.values()].flatMap((same) => same.slice(1)));
+}
