@@ -33,7 +33,7 @@ export function describe(value: unknown): string {
   return show(isDoc(value) ? value : storable(value));
 }
 
-export const sessionShape: Shape = (value) =>
+const sessionShape: Shape = (value) =>
   value === null || isSession(value) ? undefined : `\`session\` takes a session, not ${describe(value)}.`;
 
 /** Refuses an option that is neither `session` nor one of `shapes`. */

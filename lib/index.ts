@@ -1,7 +1,8 @@
 export { type Blocker, DeclarationError, RestrictError, TiesError, type TiesErrorCode } from './errors';
 export { withoutTies } from './intercept/without-ties';
 export type { LinkEvent, TieOptions, TiesOptions } from './options';
-export { ready, ties } from './plugin';
+export { ties } from './plugin';
+export { ready } from './ready';
 export type { SessionOptions } from './helpers/context';
 export { links } from './helpers/links';
 export type { AssignOptions, Links, LinksOptions } from './helpers/links/types';

@@ -1,10 +1,8 @@
-import type { Connection, Schema } from 'mongoose';
+import type { Schema } from 'mongoose';
 import { refuseCall } from './arguments';
-import { tiedSpaces } from './audit/arguments';
 import { settingsFrom } from './declare/settings';
 import { adopt } from './intercept/registry';
 import type { TiesOptions } from './options';
-import { usesTransactions } from './run/support';
 
 /**
  * The plugin. Apply it before the models are compiled, to Mongoose, to a connection or to a schema.
@@ -22,19 +20,4 @@ export function ties(schema: Schema, options?: TiesOptions): void {
   }
   settingsFrom([options]);
   adopt(schema, options);
-}
-
-/**
- * Checks every declaration on the connection, and waits for its collections and indexes. Optional: without it,
- * a mistake that takes two models to see is reported by the first write that it concerns.
- *
- * @example
- * await mongoose.connect(uri);
- * await ready(mongoose.connection);
- */
-export async function ready(connection: Connection): Promise<void> {
-  const tied = tiedSpaces('ready', connection);
-  await Promise.all(tied.flatMap((space) => space.models.map((model) => model.init())));
-  if (!connection.db) return;
-  for (const space of tied) await usesTransactions(space);
 }

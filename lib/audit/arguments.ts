@@ -2,7 +2,7 @@ import type { ClientSession, Connection } from 'mongoose';
 import { hasMethod, refuseCall } from '../arguments';
 import type { Space } from '../declare/graph';
 import { callback, shape } from '../declare/shapes';
-import { graphOf } from '../intercept/registry';
+import { tiedSpaces } from '../ready';
 
 /** How far `verify` or `repair` has come. */
 export interface AuditProgress {
@@ -27,17 +27,7 @@ export const auditShapes = {
   signal: shape('an AbortSignal', (value) => hasMethod(value, 'throwIfAborted')),
 };
 
-/** The collections that rules concern. Throws the first mistake in their declarations. */
-export function tiedSpaces(name: string, connection: Connection): Space[] {
-  if (!hasMethod(connection, 'getClient')) {
-    refuseCall(name, 'it takes a Mongoose connection, such as `mongoose.connection` or `Model.db`.');
-  }
-  const spaces = [...graphOf(connection).values()];
-  for (const { fault } of spaces) if (fault) throw fault;
-  return spaces.filter(({ rules }) => rules.length > 0);
-}
-
-/** The same, once the connection is open and Mongoose has made what collections and indexes it is going to. */
+/** The tied collections, once the connection is open and Mongoose has made what collections and indexes it is going to. */
 export async function openSpaces(name: string, connection: Connection): Promise<Space[]> {
   const spaces = tiedSpaces(name, connection);
   await connection.asPromise();

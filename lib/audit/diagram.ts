@@ -4,7 +4,7 @@ import type { Field } from '../declare/fields';
 import type { AnyModel, Derived, Reference, Space } from '../declare/graph';
 import type { TieOptions } from '../options';
 import { actionOf } from '../rules/on-delete';
-import { tiedSpaces } from './arguments';
+import { tiedSpaces } from '../ready';
 
 /** One rule, as the box of its model shows it. */
 interface Note {

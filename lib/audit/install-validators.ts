@@ -1,5 +1,5 @@
 import type { Connection } from 'mongoose';
-import { checkOptions, refuseCall, sessionShape } from '../arguments';
+import { checkOptions, refuseCall } from '../arguments';
 import type { Space } from '../declare/graph';
 import { TiesError } from '../errors';
 import { graphOf } from '../intercept/registry';
@@ -32,7 +32,7 @@ export async function installValidators(
   connection: Connection,
   options: Pick<AuditOptions, 'session'> = {},
 ): Promise<InstalledValidators> {
-  checkOptions('installValidators', options, { session: sessionShape });
+  checkOptions('installValidators', options);
   const session = options.session ?? undefined;
   if (session?.inTransaction()) refuseCall('installValidators', 'a transaction cannot change a validator.');
   await openSpaces('installValidators', connection);

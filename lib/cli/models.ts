@@ -2,7 +2,7 @@ import { createRequire } from 'node:module';
 import { resolve } from 'node:path';
 import { pathToFileURL } from 'node:url';
 import type { Connection, Mongoose, Schema } from 'mongoose';
-import { tiedSpaces } from '../audit/arguments';
+import { tiedSpaces } from '../ready';
 import { distinct } from '../data/collections';
 import { reasonOf } from './failure';
 

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { Connection } from 'mongoose';
-import { tiedSpaces } from '../audit/arguments';
+import { tiedSpaces } from '../ready';
 import type { Flags, Task } from './commands';
 import { connect } from './connect';
 import { ExitCode } from './failure';

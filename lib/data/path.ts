@@ -88,13 +88,14 @@ export class Path {
 
   /** A filter for the documents in which the path may meet `condition`, such as `{ $in: ids }`. */
   filter(condition: Doc): Doc {
-    // Only a leading condition is about the document itself.
+    return { ...this.kind(), ...match(this.steps, condition) };
+  }
+
+  /** A filter for the documents of the discriminator, or with the `refPath`, that the path starts with. */
+  kind(): Doc {
     const start = this.steps.findIndex((step) => typeof step === 'string');
-    const only = this.steps.filter((step, i): step is Only => i < start && typeof step === 'object');
-    return {
-      ...Object.fromEntries(only.map((o) => [o.field, { $eq: o.is }])),
-      ...match(this.steps, condition),
-    };
+    const conditions = this.steps.slice(0, Math.max(0, start)).filter((step) => typeof step === 'object');
+    return Object.fromEntries(conditions.map(({ field, is }) => [field, { $eq: is }]));
   }
 
   private walk(value: unknown, index: number, at: (string | number)[], found: Site[]): void {

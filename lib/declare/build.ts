@@ -28,13 +28,7 @@ export function buildGraph(
   for (const model of models) spaceOf(model).models.push(model);
 
   const tied = withTargets(models.filter(settingsOf), models, spaceOf);
-  for (const model of models.filter((one) => !tied.has(one) && missedPlugin(one))) {
-    blame([spaceOf(model)], () => {
-      const advice = 'Apply it first, in a module that the models import.';
-      for (const field of fieldsOf(model))
-        if (field.tie) field.fail(`its model was compiled before the plugin was applied. ${advice}`);
-    });
-  }
+  for (const model of models) if (!tied.has(model)) noteUnplugged(spaceOf(model), model, missedPlugin(model));
   // Two models on one collection may repeat a tie, which must still take effect once.
   const declarations = distinctBy(
     [...tied.values()].flat(),
@@ -62,6 +56,19 @@ function withTargets(plugged: readonly AnyModel[], models: readonly AnyModel[], 
     }
   }
   return tied;
+}
+
+/** A `tie` on a model that has no plugin does nothing, which is seldom meant. */
+function noteUnplugged(space: Space, model: AnyModel, cameLate: boolean): void {
+  const problem = cameLate
+    ? 'its model was compiled before the plugin was applied. Apply it first, in a module that the models import.'
+    : 'its model does not have the plugin. Call `mongoose.plugin(ties)` before the models are compiled.';
+  try {
+    for (const field of fieldsOf(model)) if (field.tie) field.fail(problem);
+  } catch (error) {
+    if (!(error instanceof DeclarationError)) throw error;
+    space[cameLate ? 'fault' : 'ignored'] ??= error;
+  }
 }
 
 /** Ties a reference to each model that it can point at. */

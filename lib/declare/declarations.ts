@@ -3,7 +3,7 @@ import { discriminatorOf } from '../intercept/mongoose';
 import { listRules, referenceRules, valueRules } from '../rules';
 import type { Binding, Definition } from '../rules/rule';
 import type { TieOptions } from '../options';
-import { type Field, fieldsOf } from './fields';
+import { type Field, fieldsOf, forgetFields } from './fields';
 import type { AnyModel, Reference, Space } from './graph';
 import { indexReference } from './indexes';
 import { List } from './list';
@@ -39,6 +39,12 @@ export function declarationsOf(model: AnyModel): readonly Declaration[] {
     for (const { field, isReference } of declarations) if (isReference) indexReference(field);
     return declarations;
   });
+}
+
+/** For a model whose schema has changed. */
+export function forgetDeclarations(model: AnyModel): void {
+  forgetFields(model);
+  cache.delete(model);
 }
 
 function declare(field: Field, tie: TieOptions): Declaration {

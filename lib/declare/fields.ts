@@ -3,7 +3,12 @@ import { obtain } from '../data/collections';
 import { EACH, type Only, Path, PRESENT } from '../data/path';
 import { isDoc, show, storable } from '../data/values';
 import { DeclarationError } from '../errors';
-import { discriminatorOf, embeddedDiscriminatorsOf, nestedPathsOf } from '../intercept/mongoose';
+import {
+  afterSetters,
+  discriminatorOf,
+  embeddedDiscriminatorsOf,
+  nestedPathsOf,
+} from '../intercept/mongoose';
 import type { TieOptions } from '../options';
 import type { AnyModel } from './graph';
 import { suggest } from './suggest';
@@ -68,10 +73,23 @@ export class Field {
     return value == null ? value : storable(this.leaf.cast(value));
   }
 
-  /** Like `cast`, for a value that the declaration of `tied` gives. */
+  /** Like `cast`, for a value of the app's, which passes through the path's setters as it would in a query. */
+  castGiven(value: unknown): unknown {
+    return value == null ? value : this.cast(afterSetters(this.leaf, value));
+  }
+
+  /** A string as the path's `trim`, `lowercase` and `uppercase` leave it. Unlike other setters, these can run twice. */
+  spell(value: unknown): unknown {
+    if (typeof value !== 'string') return value;
+    const text = this.option('trim') ? value.trim() : value;
+    if (this.option('lowercase')) return text.toLowerCase();
+    return this.option('uppercase') ? text.toUpperCase() : text;
+  }
+
+  /** Like `castGiven`, for a value that the declaration of `tied` gives. */
   castDeclared(value: unknown, tied: Field = this): unknown {
     try {
-      return this.cast(value);
+      return this.castGiven(value);
     } catch {
       return tied.fail(`${show(value)} does not fit ${this.label}, which is of type ${this.leaf.instance}.`);
     }
@@ -136,6 +154,9 @@ export class Field {
 export const optionOf = (type: SchemaType, name: string): unknown => type.options[name];
 
 const cache = new WeakMap<AnyModel, Field[]>();
+
+/** For a model whose schema has changed. */
+export const forgetFields = (model: AnyModel): boolean => cache.delete(model);
 
 /** Every path of a model, inherited ones included. */
 export function fieldsOf(model: AnyModel): readonly Field[] {

@@ -24,6 +24,8 @@ export interface Space {
   settings: Settings;
   /** A declaration error that concerns this collection, and so refuses its writes. */
   fault?: DeclarationError;
+  /** That it has a `tie` but not the plugin. Its writes are not ours to refuse, so only `ready` and the audit tell. */
+  ignored?: DeclarationError;
 
   readonly rules: ActiveRule[];
   /** The references that its documents hold. */

@@ -1,4 +1,4 @@
-import { show } from '../data/values';
+import { type Doc, isDoc, show } from '../data/values';
 import { discriminatorOf } from '../intercept/mongoose';
 import type { Field } from './fields';
 import type { AnyModel } from './graph';
@@ -12,7 +12,7 @@ export function indexReference(field: Field): void {
       ([keys, options]) =>
         Object.keys(keys)[0] === name && isComplete(model, options.partialFilterExpression),
     );
-  if (serves || field.option('index') === false) return;
+  if (serves || name === '_id' || field.option('index') === false) return;
 
   // A discriminator's indexes are partial, so two of them on one path need different names.
   const value = discriminatorOf(model)?.only.is;
@@ -24,8 +24,16 @@ function isComplete(model: AnyModel, partial: object | undefined): boolean {
   return Object.keys(partial ?? {}).every((name) => name === discriminatorOf(model)?.only.field);
 }
 
+/** Whether no two documents can share a value of `name`. A partial index may only leave out those that have none. */
 export const hasUniqueIndex = (model: AnyModel, name: string): boolean =>
-  model.schema.indexes().some(([keys, options]) => options.unique && Object.keys(keys).join() === name);
+  model.schema.indexes().some(([keys, { unique, partialFilterExpression: partial }]) => {
+    const { [name]: test = {}, ...others }: Doc = partial ?? {};
+    return unique && Object.keys(keys).join() === name && isPresence(test) && isComplete(model, others);
+  });
+
+const isPresence = (test: unknown) =>
+  isDoc(test) &&
+  Object.entries(test).every(([op, operand]) => op === '$exists' || op === '$type' || operand === '');
 
 /** Whether the server deletes the model's documents by itself, unseen by any rule. */
 export const expires = (model: AnyModel): boolean =>

@@ -68,12 +68,16 @@ export const isNumeric = ({ type }: Field): boolean => familyOf(type) === 'Numbe
 /** Whether two paths store values that can be equal. */
 export const sameType = (a: Field, b: Field): boolean => familyOf(a.leaf) === familyOf(b.leaf);
 
+/** Stands in for the document that Mongoose gives a `ref` function, and throws if it is looked at. */
+const { proxy: NO_DOCUMENT, revoke } = Proxy.revocable({}, {});
+revoke();
+
 function refName(field: Field): string {
   const given = field.option('ref');
   const isModel = (value: unknown): value is AnyModel => typeof value === 'function' && 'modelName' in value;
   let ref = given;
   try {
-    if (typeof given === 'function' && !isModel(given)) ref = (given as () => unknown)();
+    if (typeof given === 'function' && !isModel(given)) ref = given.call(NO_DOCUMENT, NO_DOCUMENT);
   } catch {
     // A function that needs the document cannot name one model, which the message below explains.
   }
@@ -100,7 +104,8 @@ function keyPath(field: Field, model: AnyModel): Path {
   if (key.isList) field.fail(`\`foreignField\` names ${key.label}, which is an array.`);
   if (name !== '_id' && !hasUniqueIndex(model, name)) {
     field.fail(
-      `\`foreignField\` names ${key.label}, which needs a unique index. Add \`unique: true\` to it.`,
+      `\`foreignField\` names ${key.label}, which needs a unique index over all its documents. ` +
+        'Add `unique: true` to it.',
     );
   }
   if (key.leaf.instance !== 'Mixed' && !sameType(field, key)) {

@@ -48,7 +48,7 @@ export async function writeTargets(unit: Unit, ties: readonly Tie[], step: 1 | -
         step,
       ),
     );
-    if (idle.length > 0) operations.push(...pinning(idle));
+    if (idle.length > 0) operations.push(...pinning(space, idle));
     const result = await collectionOf(space).bulkWrite(operations, unit.writeOptions());
     if (result.modifiedCount !== busy.length + 2 * idle.length) throw new Miss();
   }

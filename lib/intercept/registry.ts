@@ -1,6 +1,6 @@
 import type { Connection, Schema } from 'mongoose';
 import { buildGraph } from '../declare/build';
-import { declarationsOf } from '../declare/declarations';
+import { declarationsOf, forgetDeclarations } from '../declare/declarations';
 import type { AnyModel, Graph, Space } from '../declare/graph';
 import { type Settings, settingsFrom } from '../declare/settings';
 import { equipModel, equipReference } from '../documents';
@@ -58,11 +58,9 @@ class Registry {
   add(model: AnyModel): void {
     if (this.met.has(model)) return;
     // This throws from `model()` itself, before the model is known anywhere.
-    const declarations = settingsOf(model) ? declarationsOf(model) : [];
-    for (const { field, isReference } of declarations) if (isReference) equipReference(field);
+    this.read(model);
     equipModel(model);
     this.met.add(model);
-    this.built = undefined;
 
     const key = JSON.stringify([model.modelName, model.collection.collectionName]);
     this.models.set(key, model);
@@ -76,6 +74,18 @@ class Registry {
       }
       return moved;
     };
+    const recompileSchema = model.recompileSchema.bind(model);
+    model.recompileSchema = () => {
+      recompileSchema();
+      forgetDeclarations(model);
+      this.read(model);
+    };
+  }
+
+  private read(model: AnyModel): void {
+    this.built = undefined;
+    const declarations = settingsOf(model) ? declarationsOf(model) : [];
+    for (const { field, isReference } of declarations) if (isReference) equipReference(field);
   }
 
   private remove(key: string): void {

@@ -17,6 +17,13 @@ export interface Reader {
   callOut<T>(action: () => T): Promise<Awaited<T>>;
 }
 
+/** `reader`, with another view of the stored documents. */
+export const withFind = (reader: Reader, find: Reader['find']): Reader => ({
+  session: reader.session,
+  callOut: (action) => reader.callOut(action),
+  find,
+});
+
 export type ReadOptions = Pick<
   WriteOptions,
   'collation' | 'hint' | 'let' | 'sort' | 'maxTimeMS' | 'ignoreUndefined'

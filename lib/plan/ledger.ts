@@ -1,7 +1,7 @@
 import { obtain } from '../data/collections';
 import { type Doc, keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
-import type { Reader } from './draft';
+import { type Reader, withFind } from './draft';
 import type { Violation } from './findings';
 import { ALL, type Change, type Row } from './row';
 
@@ -59,21 +59,17 @@ export class Ledger {
   /** A reader that sees the database as the recorded drafts would have left it. */
   over(reader: Reader): Reader {
     const { gone, edits } = this;
-    return {
-      session: reader.session,
-      callOut: (action) => reader.callOut(action),
-      async *find(space, filter, fields, options) {
-        for await (const batch of reader.find(space, filter, fields, options)) {
-          yield batch.flatMap(({ doc, size }) => {
-            const key = keyOf(doc._id);
-            const edited = Object.entries(edits.get(space)?.get(key) ?? {});
-            const asked = edited.filter(([name]) => fields === ALL || fields.includes(name));
-            return gone.get(space)?.has(key)
-              ? []
-              : [{ doc: Object.assign(doc, Object.fromEntries(asked)), size }];
-          });
-        }
-      },
-    };
+    return withFind(reader, async function* (space, filter, fields, options) {
+      for await (const batch of reader.find(space, filter, fields, options)) {
+        yield batch.flatMap(({ doc, size }) => {
+          const key = keyOf(doc._id);
+          const edited = Object.entries(edits.get(space)?.get(key) ?? {});
+          const asked = edited.filter(([name]) => fields === ALL || fields.includes(name));
+          return gone.get(space)?.has(key)
+            ? []
+            : [{ doc: Object.assign(doc, Object.fromEntries(asked)), size }];
+        });
+      }
+    });
   }
 }

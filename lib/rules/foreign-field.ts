@@ -4,6 +4,7 @@ import type { Reference } from '../declare/graph';
 import { pathName } from '../declare/shapes';
 import { keyChanges, linksOf } from './links';
 import type { Definition } from './rule';
+import { choicesOn, followRenames } from './vacate';
 
 /** A reference by another field than `_id`. When that field changes, the references go along. */
 export const foreignField: Definition<Field, Reference> = {
@@ -20,11 +21,15 @@ export const foreignField: Definition<Field, Reference> = {
         async react(changes, draft) {
           const moves = keyChanges(reference, changes).filter(({ to }) => to != null);
           const next = new Map(moves.map(({ from, to }) => [keyOf(from), to]));
+          // One that is a reference itself is moved by its own rule.
+          const choices = choicesOn(reference).filter(
+            ({ field }) => !reference.holder.references.some((other) => other.field === field),
+          );
           await draft.sweep({
             space: reference.holder,
             path: reference.path,
             values: moves.map(({ from }) => from),
-            fields: [],
+            fields: choices.flatMap(({ field }) => field.values.roots),
             // Between two steps, some references would lead nowhere.
             ifLarge: 'whole',
             causes: [],
@@ -35,6 +40,7 @@ export const foreignField: Definition<Field, Reference> = {
                   row,
                   links.map(({ at, key }) => ({ at, value: next.get(key) })),
                 );
+                for (const choice of choices) followRenames(draft, row, choice, next);
               }
             },
           });

@@ -73,7 +73,7 @@ export function releasing(reference: Reference, action: Action, lost: readonly K
     const { reassign } = action;
     const ask = () => (reassign as Reassigner)({ targetId: plain(from), session: reader.session });
     const id: unknown = typeof reassign === 'function' ? await reader.callOut(ask) : storable(reassign);
-    return field.cast(id) ?? from;
+    return field.castGiven(id) ?? from;
   };
 
   const act = async (rows: readonly Row[], draft: Draft) => {

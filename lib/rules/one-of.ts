@@ -87,7 +87,7 @@ export function followList(space: Space, choice: Choice, before: Doc | null, aft
   const [first = null] = now.values();
   const value =
     typeof onRemove === 'object'
-      ? field.cast(onRemove.reassign)
+      ? choice.source.spell(field.castGiven(onRemove.reassign))
       : { pull: REMOVE, nullify: null, first }[onRemove];
 
   if (value === null && field.leaf.isRequired) return [];
@@ -106,23 +106,24 @@ export function followList(space: Space, choice: Choice, before: Doc | null, aft
   );
 }
 
-/** The values that `addMissing` adds: those newly in use, which the list lacks. */
-function missingMembers(choice: Choice, before: Doc | null, after: Doc): unknown[] {
-  if (!choice.field.tie?.addMissing) return [];
-  const inUse = new Set(filled(choice.field.values.sites(before)).map(keyIn(choice)));
-  const fresh = strays(choice, after).filter((site) => !inUse.has(keyIn(choice)(site)));
-  return distinctBy(fresh, keyIn(choice)).map(({ value }) => value);
-}
-
-/** The edit of `addMissing`. */
+/** The edits of `addMissing`, for the values newly in use that the list lacks. They take the list's spelling. */
 export function addToList(choice: Choice, before: Doc | null, after: Doc): Edit[] {
-  const missing = missingMembers(choice, before, after);
-  if (missing.length === 0) return [];
-  const list = choice.source.list;
+  const { field, source } = choice;
+  if (!field.tie?.addMissing) return [];
+  const inUse = new Set(filled(field.values.sites(before)).map(keyIn(choice)));
+  const fresh = strays(choice, after)
+    .filter((site) => !inUse.has(keyIn(choice)(site)))
+    .map(({ at, value }) => ({ at, value: source.spell(value) }));
+  const respelt = fresh.filter(({ at, value }) => value !== valueAt(after, at));
+
+  const members = membersOf(choice, fresh.length > 0 ? after : null);
+  const missing = distinctBy(fresh, keyIn(choice)).filter((site) => !members.has(keyIn(choice)(site)));
+  if (missing.length === 0) return respelt;
+  const { list } = source;
   const at = list.path.locate();
-  const inEntry = choice.source.values.locate([0]).slice(at.length + 1);
-  const added = missing.map((value) =>
+  const inEntry = source.values.locate([0]).slice(at.length + 1);
+  const added = missing.map(({ value }) =>
     list.schema ? newEntry(list, patch({}, [{ at: inEntry, value }])) : value,
   );
-  return [{ at, value: [...elementsOf(valueAt(after, at)), ...added] }];
+  return [...respelt, { at, value: [...elementsOf(valueAt(after, at)), ...added] }];
 }

@@ -26,7 +26,7 @@ export async function inUnit<T>(
   const own = !session && (await usesTransactions(scope.space));
 
   const inPlace = async () => {
-    const unit = new Unit(scope, session ? 'callers' : 'none', scope.options.session);
+    const unit = Unit.inPlace(scope);
     const result = await work(unit);
     if (session) callAfterCommit(session, unit.notices);
     else for (const notice of unit.notices) scope.committed.push(notice);

@@ -2,7 +2,7 @@ import type { Doc } from '../data/values';
 import type { Space } from '../declare/graph';
 import { TiesError } from '../errors';
 import { Budget } from '../plan/budget';
-import { Draft, type Reader } from '../plan/draft';
+import { Draft, type Reader, withFind } from '../plan/draft';
 import { type Finding, findingsOf, isAbout, refusal } from '../plan/findings';
 import { type Group, type Operation, promisedTo } from '../plan/groups';
 import { idOf } from '../plan/write';
@@ -70,15 +70,11 @@ async function tryStart(scope: Scope, start: readonly Operation[], askHooks: boo
 
 /** A reader that shows the rules `promised` documents as if they were stored. */
 function trusting(reader: Reader, home: Space, promised: readonly Doc[]): Reader {
-  return {
-    session: reader.session,
-    callOut: (action) => reader.callOut(action),
-    async *find(space, filter, fields, options) {
-      yield* reader.find(space, filter, fields, options);
-      // Only a write's own selection has options. A draft sifts what it reads for a rule.
-      if (space === home && !options) yield promised.map((doc) => ({ doc, size: 0 }));
-    },
-  };
+  return withFind(reader, async function* (space, filter, fields, options) {
+    yield* reader.find(space, filter, fields, options);
+    // Only a write's own selection has options. A draft sifts what it reads for a rule.
+    if (space === home && !options) yield promised.map((doc) => ({ doc, size: 0 }));
+  });
 }
 
 const findingsAbout = ({ write }: Operation, error: unknown): Finding[] =>

@@ -9,28 +9,36 @@ import { collectionOf, type Unit } from './unit';
 
 export type BulkOperation = mongo.AnyBulkWriteOperation<Doc>;
 
-const SCRATCH = '__tiesPin';
-
 const byId = (ids: readonly unknown[], ...guards: Doc[]): Doc => ({
   _id: ids.length === 1 ? { $eq: ids[0] } : { $in: ids },
   ...(guards.length > 0 && { $and: guards }),
 });
 
+const SCRATCH = '__tiesPin';
+
 /**
- * A transaction does not protect what it only reads, and the server skips a write that changes nothing.
- * So a field is set and unset, which makes a concurrent delete or edit conflict and leaves no trace.
+ * A transaction does not protect what it only reads, and the server skips a write that changes nothing. So each
+ * document is changed and changed back, which makes a concurrent delete or edit conflict and leaves no trace.
+ * The version serves where there is one, since a collection's validator may admit no other field.
  */
-export const pinning = (ids: readonly unknown[]): BulkOperation[] => [
-  { updateMany: { filter: byId(ids), update: { $set: { [SCRATCH]: true } } } },
-  { updateMany: { filter: byId(ids), update: { $unset: { [SCRATCH]: '' } } } },
-];
+export function pinning({ versionKey }: Space, ids: readonly unknown[]): BulkOperation[] {
+  const twice = (only: Doc, ...updates: Doc[]) =>
+    updates.map((update) => ({ updateMany: { filter: { ...byId(ids), ...only }, update } }));
+  const byScratch = (only: Doc) => twice(only, { $set: { [SCRATCH]: true } }, { $unset: { [SCRATCH]: '' } });
+  if (!versionKey) return byScratch({});
+  const isVersion = { $type: 'int' };
+  return [
+    ...twice({ [versionKey]: isVersion }, { $inc: { [versionKey]: 1 } }, { $inc: { [versionKey]: -1 } }),
+    ...byScratch({ [versionKey]: { $not: isVersion } }),
+  ];
+}
 
 /** Brings the server in line with the draft, in one command for each collection and kind of write. */
 export async function flush(unit: Unit, rows: readonly Row[]): Promise<void> {
   const spaces = groupBy(rows, ({ space }) => space);
   for (const [space, own] of spaces) {
     const living = own.filter((row) => row.current);
-    const operations = [...insertsOf(living), ...updatesOf(living, unit.mode !== 'none')];
+    const operations = [...insertsOf(living), ...updatesOf(space, living, unit.mode !== 'none')];
     // Noted first, so that an undo also covers a command that fails halfway.
     for (const row of living) if (row.stored) row.stored = row.current;
     await apply(unit, space, operations);
@@ -68,9 +76,9 @@ async function apply(unit: Unit, space: Space, operations: BulkOperation[], opti
 const insertsOf = (rows: readonly Row[]): BulkOperation[] =>
   rows.flatMap(({ stored, current }) => (!stored && current ? [{ insertOne: { document: current } }] : []));
 
-function updatesOf(rows: readonly Row[], isolated: boolean): BulkOperation[] {
+function updatesOf(space: Space, rows: readonly Row[], isolated: boolean): BulkOperation[] {
   const idle: unknown[] = [];
-  const updates = rows.flatMap(({ space, id, original, stored, current, pinned }) => {
+  const updates = rows.flatMap(({ id, original, stored, current, pinned }) => {
     if (!stored || !current) return [];
     const statements = stored === current ? [] : statementsFor(space, stored, current, isolated);
     if (isolated && pinned && statements.length === 0 && stored === original) idle.push(id);
@@ -81,8 +89,12 @@ function updatesOf(rows: readonly Row[], isolated: boolean): BulkOperation[] {
     }));
   });
 
-  // A row's two statements touch different members, so either may come first.
-  const alike = groupBy(updates, (one) => (one.guards.length > 0 ? one : keyOf(one.update)));
+  // What lets go of a value comes first, since a unique index may keep another document from taking it till then.
+  const letsGo = ({ update }: { update: Doc }) => Number('$unset' in update || '$pull' in update);
+  const alike = groupBy(
+    updates.toSorted((a, b) => letsGo(b) - letsGo(a)),
+    (one) => (one.guards.length > 0 ? one : keyOf(one.update)),
+  );
   const operations = [...alike.values()].map((group): BulkOperation => {
     const [{ update, guards }] = group;
     const filter = byId(
@@ -91,7 +103,7 @@ function updatesOf(rows: readonly Row[], isolated: boolean): BulkOperation[] {
     );
     return group.length === 1 ? { updateOne: { filter, update } } : { updateMany: { filter, update } };
   });
-  return idle.length > 0 ? [...operations, ...pinning(idle)] : operations;
+  return idle.length > 0 ? [...operations, ...pinning(space, idle)] : operations;
 }
 
 function undoing({ id, original, stored, fields }: Row, guarded: boolean): BulkOperation[] {

@@ -8,7 +8,7 @@ import { ALL, type Fields, type Found } from '../plan/row';
 import type { Write, WriteOptions } from '../plan/write';
 import type { Notice } from '../rules/rule';
 import { lendTurn } from './gate';
-import { type Scope, turnstileOf, writeConcernOf } from './scope';
+import { type Scope, transactionOf, turnstileOf, writeConcernOf } from './scope';
 
 /** Whose transaction a unit runs in. Only our own can be aborted; otherwise a refused write is undone. */
 export type Mode = 'own' | 'callers' | 'none';
@@ -41,6 +41,11 @@ export class Unit implements Reader {
     readonly mode: Mode,
     readonly session: ClientSession | undefined,
   ) {}
+
+  /** A unit in the caller's transaction, or in none. */
+  static inPlace(scope: Scope): Unit {
+    return new Unit(scope, transactionOf(scope) ? 'callers' : 'none', scope.options.session);
+  }
 
   async *find(space: Space, filter: Doc, fields: Fields, options: ReadOptions = {}): AsyncGenerator<Found[]> {
     const projection = fields === ALL ? undefined : projectionOf(fields);

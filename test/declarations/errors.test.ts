@@ -1,7 +1,7 @@
 import { Mongoose, Schema } from 'mongoose';
 import { DeclarationError, ready, ties, TiesError } from 'mongoose-ties';
 import { connect } from '../support';
-import { errorOf, ref } from '../support/database';
+import { errorOf, newId, ref } from '../support/database';
 
 const list = (tie: unknown, member: unknown = String) => ({ type: [member], tie });
 const entries = (tie: unknown) => list(tie, { name: String });
@@ -103,6 +103,9 @@ describe('compiling a model refuses', () => {
 
 describe('what takes two models to see', () => {
   const ttl = { type: Date, expires: 60 };
+  function byTitle(this: any) {
+    return this?.title ? 'Event' : 'User';
+  }
   const events = { events: [ref('Event')] };
 
   async function declare(user: object, event: object) {
@@ -136,6 +139,18 @@ describe('what takes two models to see', () => {
       host({ foreignField: 'code' }),
       'unique',
     ],
+    [
+      'a foreignField that only some documents keep unique',
+      {
+        code: {
+          type: Schema.Types.ObjectId,
+          index: { unique: true, partialFilterExpression: { gone: false } },
+        },
+      },
+      host({ foreignField: 'code' }),
+      'unique index over all',
+    ],
+    ['a ref that depends on the document', {}, { host: { ...ref('User', true), ref: byTitle } }, 'refPath'],
     ['a TTL index on a target', { at: ttl }, host(true), 'User', 'TTL'],
   ])('%s is reported by ready, and before the first write', async (_, user, event, ...words) => {
     const { connection, Event, stored } = await declare(user, event);
@@ -152,6 +167,25 @@ describe('what takes two models to see', () => {
   test('a TTL index on a holder whose deletion breaks nothing is allowed', async () => {
     const { connection } = await declare({}, { at: ttl, ...host(true) });
     await expect(ready(connection)).resolves.toBeUndefined();
+  });
+
+  test('a foreignField may have an index that leaves out the documents without it', async () => {
+    const index = { unique: true, partialFilterExpression: { code: { $type: 'objectId' } } };
+    const { connection } = await declare(
+      { code: { type: Schema.Types.ObjectId, index } },
+      host({ foreignField: 'code' }),
+    );
+    await expect(ready(connection)).resolves.toBeUndefined();
+  });
+
+  test('a tie that is added to a compiled schema holds once the model is recompiled', async () => {
+    const { Event } = await declare({}, {});
+    await Event.create({});
+    Event.schema.add(host(true));
+    Event.recompileSchema();
+    await expect(Event.create({ host: newId() })).rejects.toMatchObject({
+      errors: { host: { kind: 'exists' } },
+    });
   });
 
   test('a missing model stops being an error once it is registered', async () => {

@@ -28,6 +28,11 @@ describe('the automatic index', () => {
     expect(await names()).toEqual(['audit.by_1', 'guests.user_1', 'host_1', 'likes_1']);
   });
 
+  test('is not declared on an _id, which has one', async () => {
+    const { Event } = await declare(new Schema({ _id: ref('User', true) }));
+    expect(Event.schema.indexes()).toEqual([]);
+  });
+
   test("yields to the app's own index on the path", async () => {
     const schema = new Schema({ host: { ...ref('User', true), unique: true }, owner: ref('User', true) });
     const { indexes } = await declare(schema.index({ owner: 1 }, { name: 'mine' }));

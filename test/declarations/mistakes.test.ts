@@ -13,6 +13,14 @@ describe('the usual mistakes are named', () => {
     await expect(verify(connection)).rejects.toThrow('before the plugin was applied');
   });
 
+  test('a plugin that is never applied', async () => {
+    const { mongoose, connection } = await connect('replica set', { plugin: false });
+    mongoose.model('User', new Schema({}));
+    mongoose.model('Event', new Schema({ host: ref('User', true) }));
+    await expect(ready(connection)).rejects.toThrow(/Event\.host.*does not have the plugin/);
+    await expect(verify(connection)).rejects.toThrow('does not have the plugin');
+  });
+
   test.each([
     ['a rule beside tie', { ...ref('User', true), onDelete: 'cascade' }, 'Move it inside'],
     ["the plugin's name for the option's", { ...ref('User'), ties: true }, 'Did you mean "tie"?'],

@@ -72,3 +72,20 @@ describe.each(servers)('foreignField on a %s', (kind) => {
     expect(await read(idle)).not.toHaveProperty('to');
   });
 });
+
+describe.each(servers)('a oneOf value that draws on references by foreignField, on a %s', (kind) => {
+  const { model, read } = database(kind);
+  const Country = model('Country', { code: { type: String, unique: true } });
+  const Tour = model('Tour', {
+    stops: [{ type: String, ref: 'Country', tie: { foreignField: 'code' } }],
+    start: { type: String, tie: { oneOf: 'stops' } },
+    end: { type: String, ref: 'Country', tie: { oneOf: 'stops', foreignField: 'code' } },
+  });
+
+  test('follows a change of that field', async () => {
+    await Country.insertMany([{ code: 'UK' }, { code: 'FR' }]);
+    const tour = await Tour.create({ stops: ['UK', 'FR'], start: 'UK', end: 'UK' });
+    await Country.updateOne({ code: 'UK' }, { code: 'GB' });
+    expect(await read(tour)).toMatchObject({ stops: ['GB', 'FR'], start: 'GB', end: 'GB' });
+  });
+});

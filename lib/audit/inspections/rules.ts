@@ -1,6 +1,6 @@
 import type { ActiveRule, Space } from '../../declare/graph';
 import { Budget } from '../../plan/budget';
-import { Draft, type Reader } from '../../plan/draft';
+import { Draft, type Reader, withFind } from '../../plan/draft';
 import { isBlock } from '../../plan/findings';
 import { ALL, type Row, union } from '../../plan/row';
 import type { ProblemKind } from '../problem';
@@ -53,12 +53,8 @@ export async function defectsAgainst(
 function withoutInverses(reader: Reader): Reader {
   const isNeeded = (space: Space, name: string) =>
     !space.derived.some((one) => one.kind === 'inverse' && one.field.name === name && isUnread(space, one));
-  return {
-    session: reader.session,
-    callOut: (action) => reader.callOut(action),
-    find(space, filter, fields, options) {
-      const needed = fields === ALL ? ALL : fields.filter((name) => isNeeded(space, name));
-      return reader.find(space, filter, needed, options);
-    },
-  };
+  return withFind(reader, (space, filter, fields, options) => {
+    const needed = fields === ALL ? ALL : fields.filter((name) => isNeeded(space, name));
+    return reader.find(space, filter, needed, options);
+  });
 }

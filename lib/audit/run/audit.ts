@@ -71,9 +71,7 @@ export class Audit {
    * has a shortlist. Otherwise every document is examined here, outside any unit of our own.
    */
   async *suspects(inspection: Inspection, matters: (defect: Defect) => boolean = () => true) {
-    const { session } = this;
-    const inTransaction = session?.inTransaction() === true;
-    const outside = new Unit(this.scopeOf(inspection), inTransaction ? 'callers' : 'none', session);
+    const outside = Unit.inPlace(this.scopeOf(inspection));
     const screen = async (ids: readonly unknown[]) => {
       const { defects } = await this.examine(inspection, ids, outside);
       return distinct(defects.filter(matters).map(({ row }) => row.id));
@@ -82,7 +80,8 @@ export class Audit {
     this.checkSignal();
 
     // A transaction cannot join collections with `$unionWith`.
-    const shortlist = inTransaction ? undefined : await inspection.shortlist?.((query) => this.ask(query));
+    const shortlist =
+      outside.mode === 'callers' ? undefined : await inspection.shortlist?.((query) => this.ask(query));
     for await (const ids of inBatches(this.stream(shortlist ?? matching(inspection.space, {})))) {
       const suspects = shortlist ? ids : await screen(ids);
       if (suspects.length > 0) yield suspects;

@@ -6,7 +6,6 @@ import type { AnyModel, Reference, Space } from '../../declare/graph';
 import { codeOf } from '../../run/failures';
 import { collectionOf } from '../../run/unit';
 import type { Defect } from '../problem';
-import { kindOf } from '../server/links';
 
 const NO_SUCH_COLLECTION = 26;
 
@@ -62,7 +61,7 @@ function missingIndex({ modelName }: AnyModel, { name }: Path): Defect {
 
 /** A partial index serves only if it leaves out no document that has the path. */
 function covers({ partialFilterExpression: partial = {} }: mongo.IndexDescriptionInfo, path: Path): boolean {
-  const harmless: Doc = { ...kindOf(path), [path.name]: { $exists: true } };
+  const harmless: Doc = { ...path.kind(), [path.name]: { $exists: true } };
   return Object.entries<unknown>(partial).every(([name, test]) =>
     equal(isDoc(test) ? test : { $eq: test }, harmless[name]),
   );

@@ -45,7 +45,7 @@ export async function mendBatch(
     if (++attempts > ATTEMPTS && ids.length > 1) throw new Overflow();
     // Written first, a busy document is ours until the commit. Written last, it would always have changed.
     if (attempts > 1 && unit.mode === 'own' && !isDry)
-      await collectionOf(inspection.space).bulkWrite(pinning(ids), unit.writeOptions());
+      await collectionOf(inspection.space).bulkWrite(pinning(inspection.space, ids), unit.writeOptions());
 
     const draft = audit.draftIn(unit, newBudget());
     let counts: Counts = { repaired: 0, left: 0 };

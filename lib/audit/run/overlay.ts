@@ -1,7 +1,7 @@
 import { obtain } from '../../data/collections';
 import { type Doc, isDoc, isList, keyOf } from '../../data/values';
 import type { Space } from '../../declare/graph';
-import type { Reader } from '../../plan/draft';
+import { type Reader, withFind } from '../../plan/draft';
 import { ALL, type Change, type Fields, type Found } from '../../plan/row';
 import { gained } from '../../rules/links';
 
@@ -57,14 +57,10 @@ export class Overlay {
 
   over(reader: Reader): Reader {
     const { layers } = this;
-    return {
-      session: reader.session,
-      callOut: (action) => reader.callOut(action),
-      async *find(space, filter, fields, options) {
-        const layer = layers.get(space);
-        for await (const batch of reader.find(space, layer?.widen(filter) ?? filter, fields, options))
-          yield layer ? batch.flatMap((found) => layer.apply(found, fields)) : batch;
-      },
-    };
+    return withFind(reader, async function* (space, filter, fields, options) {
+      const layer = layers.get(space);
+      for await (const batch of reader.find(space, layer?.widen(filter) ?? filter, fields, options))
+        yield layer ? batch.flatMap((found) => layer.apply(found, fields)) : batch;
+    });
   }
 }

@@ -10,12 +10,6 @@ export const carriesId = ({ value }: Feed): boolean => value.name === '_id';
 
 const firstName = ({ steps }: Path) => steps.findIndex((step) => typeof step === 'string');
 
-/** A filter for the documents of the discriminator, or with the `refPath`, that a path starts with. */
-export function kindOf(path: Path): Doc {
-  const conditions = path.steps.slice(0, firstName(path)).filter((step) => typeof step === 'object');
-  return Object.fromEntries(conditions.map(({ field, is }) => [field, { $eq: is }]));
-}
-
 /** Turns holders into one document for each link, in which the path has one value and crosses no array. */
 function unwinding({ path, field }: Reference, entryWhere?: Doc): Doc[] {
   const stages: Doc[] = [];
@@ -94,7 +88,7 @@ export const indexedHolderIds = (feed: Feed, ids: readonly unknown[], most: numb
 function lookUpLinks(feed: Feed, ids: readonly unknown[], most?: number): Doc[] {
   const { holder, path, key } = feed.reference;
   const pipeline = [
-    { $match: { $and: [kindOf(path), feed.where?.filter ?? {}] } },
+    { $match: { $and: [path.kind(), feed.where?.filter ?? {}] } },
     ...(most ? [{ $limit: most }] : []),
     { $project: carriesId(feed) ? { _id: 1 } : { value: valuesAt(feed.value) } },
   ];

@@ -1,7 +1,7 @@
 import type { Doc } from '../../data/values';
 import type { Derived, Feed, Reference, Space } from '../../declare/graph';
 import { elements, isNull, literal, orNull } from './expressions';
-import { carriesId, countedLinks, keysInUse, kindOf } from './links';
+import { carriesId, countedLinks, keysInUse } from './links';
 
 /** A pipeline, and the collection that it starts from. */
 export interface Query {
@@ -22,7 +22,7 @@ export const matching = (from: Space, filter: Doc): Query => ({
 /** `{ _id }` for each key that a reference uses and no target has. */
 export function danglingKeys(reference: Reference, limit: number): Query {
   const { holder, target, key } = reference;
-  const targets = [{ $match: kindOf(key) }, { $project: { _id: orNull(`$${key.name}`), exists: 'yes' } }];
+  const targets = [{ $match: key.kind() }, { $project: { _id: orNull(`$${key.name}`), exists: 'yes' } }];
   return {
     from: holder,
     pipeline: [
@@ -47,7 +47,7 @@ export function staleTargets(derived: Derived): Query | undefined {
   const { holder, target, key } = first.reference;
 
   const targets = [
-    { $match: kindOf(key) },
+    { $match: key.kind() },
     {
       $project: {
         _id: 0,

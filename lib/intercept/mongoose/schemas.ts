@@ -66,6 +66,15 @@ export function schemasIn(schema: Schema, found = new Set<Schema>()): Set<Schema
   return found;
 }
 
+/** A value as the setters of its type leave it. One that needs a document or a query to work on is passed over. */
+export function afterSetters(type: SchemaType, value: unknown): unknown {
+  try {
+    return (type as unknown as { _applySetters(value: unknown): unknown })._applySetters(value);
+  } catch {
+    return value;
+  }
+}
+
 export const nestedPathsOf = (schema: Schema): string[] => Object.keys(inside(schema).nested);
 
 export const updatedAtOf = (schema: Schema): string | undefined =>
