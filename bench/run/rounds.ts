@@ -15,7 +15,8 @@ interface Watching {
 export async function playRounds(stage: Stage, workload: Workload, { onTurn, profiles }: Watching) {
   const { name, title, unit, targets, contenders, rounds, warmUps } = workload;
   const script = workload.script();
-  const rehearsal = workload.rehearsal?.() ?? script;
+  // V8 takes some thousands of requests to optimise a path, which a slow contender needs longer for.
+  const warming = { ...stage, seconds: 3 * stage.seconds };
   const played = new Map(contenders.map((contender) => [contender, [] as Played[]]));
   const crashes = new Map<ContenderName, string>();
   const profileFiles: string[] = [];
@@ -31,7 +32,7 @@ export async function playRounds(stage: Stage, workload: Workload, { onTurn, pro
           ? join(profiles, `${name}-${round}.cpuprofile`)
           : undefined;
       try {
-        const result = await playTurn(stage, workload, counts ? script : rehearsal, contender, profile);
+        const result = await playTurn(counts ? stage : warming, workload, script, contender, profile);
         if (counts) played.get(contender)?.push(result);
         if (profile) profileFiles.push(profile);
       } catch (error) {

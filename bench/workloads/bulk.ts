@@ -39,10 +39,9 @@ export function bulkWorkloads(scale: Scale): Workload[] {
     ],
     unit: 'documents',
     clients: 1,
-    rounds: 3,
+    rounds: 7,
     warmUps: 1,
     script: () => script(count),
-    rehearsal: () => script(scale(500)),
   });
 
   return [

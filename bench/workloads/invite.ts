@@ -26,8 +26,8 @@ export function inviteWorkloads(scale: Scale): Workload[] {
     contenders: ['ties', 'plain', 'hand', 'transaction', 'prisma', 'mikro'],
     unit: 'requests',
     clients: 32,
-    rounds: 5,
-    warmUps: 1,
+    rounds: 9,
+    warmUps: 2,
   } satisfies Partial<Workload>;
 
   return [
@@ -35,24 +35,23 @@ export function inviteWorkloads(scale: Scale): Workload[] {
       ...shared,
       name: 'invite-many',
       title: 'Invite, 32 clients, many events',
-      // Most contenders run here for the first time.
-      warmUps: 2,
       targets: [
         { kind: 'throughput', atLeast: 2.5, of: 'transaction' },
         { kind: 'throughput', atLeast: 1, of: 'plain' },
       ],
-      script: () => invitations(scale(600), 200),
+      script: () => invitations(scale(2000), 200),
     },
     {
       ...shared,
       name: 'invite-alone',
       title: 'Invite, 1 client',
       clients: 1,
+      rounds: 15,
       targets: [
         { kind: 'throughput', atLeast: 0.95, of: 'transaction' },
         { kind: 'throughput', atLeast: 1.3, of: 'prisma' },
       ],
-      script: () => invitations(scale(120), 200),
+      script: () => invitations(scale(800), 200),
     },
     {
       ...shared,
@@ -69,8 +68,7 @@ export function inviteWorkloads(scale: Scale): Workload[] {
       name: 'invite-processes',
       title: 'Invite, 4 processes of 8 clients, one event',
       processes: 4,
-      rounds: 3,
-      warmUps: 2,
+      rounds: 5,
       targets: [],
       script: () => invitations(scale(400), 1),
     },
@@ -79,13 +77,14 @@ export function inviteWorkloads(scale: Scale): Workload[] {
       name: 'invite-crowd',
       title: `Invite to an event of ${crowd.toLocaleString('en')} guests, 1 client`,
       clients: 1,
-      rounds: 3,
+      rounds: 7,
+      warmUps: 1,
       targets: [
         { kind: 'throughput', atLeast: 0.8, of: 'transaction' },
         // The ids alone of 10,000 guests take over 100 kB, so this shows that the list is not read.
         { kind: 'kilobytes', atMost: 5 },
       ],
-      script: () => invitationsToCrowd(scale(20), crowd),
+      script: () => invitationsToCrowd(scale(50), crowd),
     },
   ];
 }

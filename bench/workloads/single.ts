@@ -7,7 +7,7 @@ const USERS = 1000;
 
 /** The other requests that write one document. */
 export function singleWorkloads(scale: Scale): Workload[] {
-  const count = scale(320);
+  const count = scale(1200);
   const users = times(USERS, userId);
   const events = eventsInTurn(count, USERS);
   const shared = {
@@ -15,8 +15,8 @@ export function singleWorkloads(scale: Scale): Workload[] {
     targets: [{ kind: 'throughput', atLeast: 1.5, of: 'transaction' }],
     unit: 'requests',
     clients: 32,
-    rounds: 5,
-    warmUps: 1,
+    rounds: 7,
+    warmUps: 2,
   } satisfies Partial<Workload>;
 
   return [
@@ -84,7 +84,7 @@ export function singleWorkloads(scale: Scale): Workload[] {
       script: () =>
         scriptOf(
           { users },
-          times(scale(120), (n) => ({
+          times(scale(600), (n) => ({
             operation: 'addCategory',
             input: { user: userId(n % 20), name: `Category ${n}` },
           })),

@@ -30,8 +30,6 @@ export interface Workload {
   warmUps: number;
   /** Builds the data. Lazy, since some of it is large. */
   script(): Script;
-  /** A shorter script to warm up on, where the real one takes long. */
-  rehearsal?(): Script;
 }
 
 export interface Script {
