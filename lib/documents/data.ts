@@ -19,6 +19,7 @@ export function dataOf(value: unknown): unknown {
   if (typeof value !== 'object' || value === null) return value;
   if (isList(value)) return membersOf(value).map(dataOf);
   if (isDocument(value)) return dataOf(isEmbedded(value) ? rawFields(value) : populatedKey(value));
+  if (value instanceof Map) return dataIn(Object.fromEntries(value as Map<string, unknown>), ALL);
   return isDoc(value) ? dataIn(value, ALL) : storable(value);
 }
 
