@@ -1,3 +1,4 @@
+import type { Schema } from 'mongoose';
 import { type Location, type Site, valueAt } from '../data/path';
 import { type Doc, equal, isDoc, keyOf } from '../data/values';
 import type { Check } from './checks';
@@ -9,13 +10,14 @@ export interface Case {
   readonly id: unknown;
   readonly at: Location;
   readonly subject: Doc;
+  readonly schema: Schema;
   readonly check: Check;
 }
 
 export const pathOf = ({ at, check }: Case): string => [...at, check.property].join('.');
 
 /** Every property of a new document or entry, and the changed ones of the others. */
-export function casesOf({ path, checks }: Subjects, before: Doc | null, after: Doc): Case[] {
+export function casesOf({ path, schema, checks }: Subjects, before: Doc | null, after: Doc): Case[] {
   const oldSites = path.sites(before);
   const newSites = path.sites(after);
   const isSameLength = oldSites.length === newSites.length;
@@ -30,7 +32,7 @@ export function casesOf({ path, checks }: Subjects, before: Doc | null, after: D
       .map((name) => earlier.get(name))
       .find(isDoc);
     const due = old ? checks.filter((check) => isChanged(check, old, subject)) : checks;
-    return due.map((check) => ({ id: after._id, at, subject, check }));
+    return due.map((check) => ({ id: after._id, at, subject, schema, check }));
   });
 }
 

@@ -5,24 +5,23 @@ import {
   type ValidationError,
   ValidationTypes,
 } from 'class-validator';
+import type { Schema } from 'mongoose';
 import { groupBy, obtain } from '../data/collections';
-import { type Doc, isList, plain } from '../data/values';
+import type { Doc } from '../data/values';
 import { DeclarationError } from '../errors';
+import { adapted, IN_FORM, type Metadata } from './forms';
+import { type Form, viewOf } from './view';
 
 type RulesClass = abstract new (...args: never[]) => object;
-type Metadata = ReturnType<ReturnType<typeof getMetadataStorage>['getTargetValidationMetadatas']>[number];
 
 export function fail(problem: string): never {
   throw new DeclarationError(`Cannot apply the classValidator plugin: ${problem}`);
 }
 
-/** What the decorators of one property say about one document or entry. */
-export interface Verdict {
-  /** The first constraint that failed, if any. */
-  readonly failure: { readonly kind: string; readonly message: string } | undefined;
-  /** The fields that the decorators looked at. */
-  readonly inputs: readonly string[];
-}
+/** The first constraint of one property that failed, if any. */
+export type Failure = { readonly kind: string; readonly message: string } | undefined;
+
+type OnRead = (field: string) => void;
 
 const OPTIONS = { forbidUnknownValues: false };
 
@@ -33,7 +32,6 @@ export class Check {
   /** A getter of the class, which may depend on any field. */
   readonly isComputed: boolean;
   readonly isNested: boolean;
-  private readonly wantsHexIds: boolean;
   /** class-validator finds decorators by an object's constructor. This one has only those of the property. */
   private readonly standIn: () => void;
 
@@ -44,9 +42,8 @@ export class Check {
   ) {
     this.isComputed = property in (rules.prototype as object);
     this.isNested = decorators.some(isNesting);
-    this.wantsHexIds = decorators.some(({ name }) => name === 'isMongoId');
     this.standIn = Object.defineProperty(function () {}, 'name', { value: rules.name });
-    for (const decorator of decorators.filter((one) => !isNesting(one)))
+    for (const decorator of decorators.filter((one) => !isNesting(one)).map(adapted))
       getMetadataStorage().addValidationMetadata(Object.assign({}, decorator, { target: this.standIn }));
   }
 
@@ -54,45 +51,38 @@ export class Check {
     return `${this.rules.name}.${this.property}`;
   }
 
-  async run(subject: Doc): Promise<Verdict> {
-    const inputs = new Set<string>();
-    return verdictOf(await validate(this.instance(subject, inputs), OPTIONS), inputs);
+  /** `onRead` hears of each field that the decorators look at. */
+  async run(subject: Doc, schema: Schema, onRead: OnRead): Promise<Failure> {
+    return failureIn(await validate(this.instance(subject, schema, onRead), OPTIONS));
   }
 
   /** Leaves out the asynchronous decorators. */
-  runSync(subject: Doc): Verdict {
-    const inputs = new Set<string>();
-    return verdictOf(validateSync(this.instance(subject, inputs), OPTIONS), inputs);
+  runSync(subject: Doc, schema: Schema, onRead: OnRead): Failure {
+    return failureIn(validateSync(this.instance(subject, schema, onRead), OPTIONS));
   }
 
-  /**
-   * The subject as an instance of the class, which adds each field that is read to `inputs`. It hands out
-   * copies, so that no validator can alter a value.
-   */
-  private instance(subject: Doc, inputs: Set<string>): object {
+  /** The subject as an instance of the class. */
+  private instance(subject: Doc, schema: Schema, onRead: OnRead): object {
     const prototype = this.rules.prototype as object;
+    const read = (target: object, name: string | symbol, receiver: unknown, form: Form): unknown => {
+      const isClassMember = name in prototype && !Object.hasOwn(target, name);
+      if (typeof name !== 'string' || isClassMember) return Reflect.get(target, name, receiver);
+      onRead(name);
+      return viewOf(subject, name, schema, form);
+    };
     return new Proxy(Object.setPrototypeOf({ ...subject }, prototype) as object, {
       get: (target, name, receiver) => {
         if (name === 'constructor') return this.standIn;
-        const value: unknown = Reflect.get(target, name, receiver);
-        const isClassMember = name in prototype && !Object.hasOwn(target, name);
-        if (typeof name !== 'string' || isClassMember) return value;
-        inputs.add(name);
-        return this.wantsHexIds && name === this.property ? asHex(value) : plain(value);
+        if (name === IN_FORM) return (form: Form) => read(target, this.property, receiver, form);
+        return read(target, name, receiver, 'usual');
       },
     });
   }
 }
 
-/** `@IsMongoId()` accepts only text, and would refuse every stored ObjectId. */
-function asHex(value: unknown): unknown {
-  if (isList(value)) return value.map(asHex);
-  return (value as { toHexString?(): string } | null | undefined)?.toHexString?.() ?? plain(value);
-}
-
-function verdictOf([error]: ValidationError[], inputs: Set<string>): Verdict {
+function failureIn([error]: ValidationError[]): Failure {
   const [first] = Object.entries(error?.constraints ?? {});
-  return { failure: first && { kind: first[0], message: first[1] }, inputs: [...inputs] };
+  return first && { kind: first[0], message: first[1] };
 }
 
 const checksByClass = new WeakMap<RulesClass, Map<string, Check[]>>();

@@ -1,20 +1,18 @@
-import { chunksOf, distinct } from '../data/collections';
+import { distinct } from '../data/collections';
 import { equal, keyOf, plain } from '../data/values';
 import type { Space } from '../declare/graph';
 import { isComplete } from '../documents/data';
+import { touches } from '../documents/names';
 import type { Inspection, Inspector } from '../documents/profile';
 import { afterWrite } from '../documents/writes';
 import type { Violation } from '../plan/findings';
 import { ALL } from '../plan/row';
 import type { Rule } from '../rules/rule';
 import { type Case, casesOf, pathOf } from './cases';
-import type { Check, Verdict } from './checks';
+import type { Check } from './checks';
+import { type IsKnown, type Outcome, runAll, runSync } from './outcomes';
 import { type Subjects, subjectsIn } from './subjects';
-
-interface Outcome extends Case, Verdict {}
-
-/** Asynchronous validators may each send a query. */
-const AT_ONCE = 100;
+import { unsettledIn } from './unsettled';
 
 export const classRules = (space: Space): Rule[] =>
   subjectsIn(space).map((subjects) => classRule(space, subjects));
@@ -29,12 +27,16 @@ function classRule(space: Space, subjects: Subjects): Rule & Inspector {
     return [{ ...failure, model, id, path: pathOf(outcome), value: plain(subject[check.property]) }];
   }
 
-  const casesIn = ({ before, after, wants }: Inspection) =>
-    casesOf(subjects, before, after).filter((one) => wants(pathOf(one)));
-
-  // A verdict that rests on a path that is not loaded is left to the write.
-  const conclusive = ({ doc }: Inspection, outcomes: readonly Outcome[]) =>
-    outcomes.filter(({ inputs }) => inputs.every((field) => isComplete(doc, path.to(field).name)));
+  /** What validation can judge. A path that is not loaded, or that the write may yet change, is left to it. */
+  function scopeOf({ doc, before, after, wants }: Inspection): { cases: Case[]; isKnown: IsKnown } {
+    const unsettled = unsettledIn(doc, subjects);
+    const isKnown = (field: string) => {
+      const { name } = path.to(field);
+      return isComplete(doc, name) && !touches(unsettled, [name]);
+    };
+    const due = casesOf(subjects, before, after).filter((one) => wants(pathOf(one)));
+    return { cases: due.filter(({ check }) => check.isComputed || isKnown(check.property)), isKnown };
+  }
 
   return {
     kind: 'classValidator',
@@ -45,19 +47,24 @@ function classRule(space: Space, subjects: Subjects): Rule & Inspector {
     async judge(changes, draft) {
       const cases = changes.flatMap(({ before, after }) => (after ? casesOf(subjects, before, after) : []));
       const open = cases.filter((one) => !passes.has(one));
-      const outcomes = await runAll(open, (action) => draft.reader.callOut(action));
+      const outcomes = await runAll(
+        open,
+        () => true,
+        (action) => draft.reader.callOut(action),
+      );
       return outcomes.flatMap(violationsOf);
     },
 
     async inspect(inspection) {
-      const outcomes = conclusive(inspection, await runAll(casesIn(inspection)));
+      const { cases, isKnown } = scopeOf(inspection);
+      const outcomes = await runAll(cases, isKnown);
       passes.keepUntilWritten(inspection.doc, outcomes);
       return outcomes.flatMap(violationsOf);
     },
 
     inspectSync(inspection) {
-      const outcomes = casesIn(inspection).map((one) => ({ ...one, ...one.check.runSync(one.subject) }));
-      return conclusive(inspection, outcomes).flatMap(violationsOf);
+      const { cases, isKnown } = scopeOf(inspection);
+      return cases.flatMap((one) => runSync(one, isKnown)).flatMap(violationsOf);
     },
   };
 }
@@ -79,25 +86,13 @@ class Passes {
   /** A pass stands only if the fields that the decorators read are still the same. */
   has(one: Case): boolean {
     const earlier = this.byCase.get(this.keyOf(one));
-    return earlier?.inputs.every((field) => equal(earlier.subject[field], one.subject[field])) === true;
+    if (!earlier) return false;
+    return [...earlier.inputs].every((field) => equal(earlier.subject[field], one.subject[field]));
   }
 
   private keyOf({ id, at, check }: Case): string {
     return `${keyOf(id)} ${at.join('.')} ${this.checks.indexOf(check)}`;
   }
-}
-
-async function runAll(
-  cases: readonly Case[],
-  callOut = (action: () => Promise<Outcome[]>) => action(),
-): Promise<Outcome[]> {
-  const run = async (one: Case) => ({ ...one, ...(await one.check.run(one.subject)) });
-  const outcomes: Outcome[] = [];
-  for (const chunk of chunksOf(cases, AT_ONCE)) {
-    const judged = await callOut(() => Promise.all(chunk.map(run)));
-    outcomes.push(...judged);
-  }
-  return outcomes;
 }
 
 function watchedBy({ path, checks }: Subjects): Rule['watches'] {

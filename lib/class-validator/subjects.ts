@@ -18,6 +18,7 @@ import { type Check, fail } from './checks';
 export interface Subjects {
   readonly model: AnyModel;
   readonly path: Path;
+  readonly schema: Schema;
   readonly checks: readonly Check[];
 }
 
@@ -66,7 +67,7 @@ function subjectsAt(model: AnyModel, path: Path, schema: Schema, base?: Schema):
   const inherited = checksOn(base);
   const checks = checksOn(schema).filter((check) => !inherited.includes(check));
   for (const check of checks) refuseIfUseless(check, schema, path, fieldsOf(model));
-  return checks.length > 0 ? [{ model, path, checks }] : [];
+  return checks.length > 0 ? [{ model, path, schema, checks }] : [];
 }
 
 /** Refuses a decorator that would never judge anything. */
