@@ -1,4 +1,4 @@
-import type { ClientSession } from 'mongoose';
+import type { ClientSession, Schema } from 'mongoose';
 
 /** A MongoDB filter on a holder or on an embedded entry. */
 export type TieFilter = Record<string, unknown>;
@@ -102,11 +102,20 @@ export interface TiesOptions {
   onHookError?: (error: unknown, event: LinkEvent) => unknown;
 }
 
+type TiesPlugin = (schema: Schema, options?: TiesOptions) => void;
+type OptionsWithHandler = TiesOptions & Required<Pick<TiesOptions, 'onHookError'>>;
+
 declare module 'mongoose' {
   // eslint-disable-next-line @typescript-eslint/no-unused-vars -- a merged interface must repeat the parameter
   interface SchemaTypeOptions<T> {
     /** The path's relationship rules. `true` on a reference means that its target must exist. */
     tie?: boolean | TieOptions;
+  }
+
+  // Mongoose leaves these options untyped. Requiring `onHookError` keeps other plugins off the overloads.
+  function plugin(fn: TiesPlugin, options: OptionsWithHandler): Mongoose;
+  interface Connection {
+    plugin(fn: TiesPlugin, options: OptionsWithHandler): Connection;
   }
 }
 

@@ -1,3 +1,4 @@
+import { model, Schema } from 'mongoose';
 import { links } from 'mongoose-ties';
 import { expect, test } from 'tstyche';
 import { ada, book, loose, party } from './models';
@@ -29,6 +30,18 @@ test('a list of values takes values of its type, and no attributes', () => {
   expect(categories.add).type.not.toBeCallableWith(1);
   expect(categories.add).type.not.toBeCallableWith('Food', { confirmed: true });
   expect(links(party.teams[0]!, 'members').set).type.toBeCallableWith([ada, ada._id, 'a hex string']);
+});
+
+test('a UUID may be given as text', () => {
+  const { UUID } = Schema.Types;
+  const schema = new Schema({
+    uuids: [{ type: UUID, ref: 'Device' }],
+    uses: [{ name: String, device: UUID }],
+  });
+  const doc = new (model('Fleet', schema))();
+  expect(links(doc, 'uuids').add).type.toBeCallableWith(crypto.randomUUID());
+  expect(links(doc, 'uuids').add).type.not.toBeCallableWith(1);
+  expect(links(doc, 'uses').update).type.toBeCallableWith('a', { device: crypto.randomUUID() });
 });
 
 test('get gives the member', () => {

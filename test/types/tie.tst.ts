@@ -1,5 +1,11 @@
-import { type ClientSession, Schema, type SchemaTypeOptions, type Types } from 'mongoose';
-import { type TieOptions, ties } from 'mongoose-ties';
+import mongoose, {
+  type ClientSession,
+  type InferSchemaType,
+  Schema,
+  type SchemaTypeOptions,
+  type Types,
+} from 'mongoose';
+import { type LinkEvent, type TieOptions, ties, type TiesOptions } from 'mongoose-ties';
 import { expect, test } from 'tstyche';
 
 test('every path option may have a tie', () => {
@@ -45,4 +51,33 @@ test('a typed schema checks its ties, and types their hooks', () => {
 test("the plugin's options are checked", () => {
   expect(ties).type.toBeCallableWith(new Schema({}), { transactions: 'required', timeoutMS: 5_000 });
   expect(ties).type.not.toBeCallableWith(new Schema({}), { transactions: true });
+});
+
+test('an inline onHookError is typed, wherever the plugin is applied', () => {
+  mongoose.plugin(ties, { onHookError: (_, event) => expect(event).type.toBe<LinkEvent>() });
+  mongoose.connection.plugin(ties, { onHookError: (_, event) => expect(event).type.toBe<LinkEvent>() });
+  new Schema({}).plugin(ties, { onHookError: (_, event) => expect(event).type.toBe<LinkEvent>() });
+});
+
+test('other plugins keep their own options', () => {
+  mongoose.plugin((_, options) => expect(options).type.toBe<any>());
+  mongoose.plugin((_, options) => expect(options).type.toBe<any>(), { timeoutMS: 'soon' });
+  mongoose.connection.plugin((_, options) => expect(options).type.toBe<any>(), {});
+});
+
+test('`satisfies` types the hooks of an inferred schema, and leaves its inferred type alone', () => {
+  mongoose.plugin(ties, { transactions: 'required' } satisfies TiesOptions);
+  const schema = new Schema({
+    host: {
+      type: Schema.Types.ObjectId,
+      ref: 'User',
+      required: true,
+      tie: {
+        onDelete: { reassign: ({ session }) => expect(session).type.toBe<ClientSession | undefined>() },
+        afterAdd: (event) => expect(event).type.toBe<LinkEvent>(),
+      } satisfies TieOptions,
+    },
+  });
+  expect(new (mongoose.model('Event', schema))().host).type.toBe<Types.ObjectId>();
+  expect<InferSchemaType<typeof schema>['host']>().type.toBe<Types.ObjectId>();
 });

@@ -1,4 +1,4 @@
-import type { Types } from 'mongoose';
+import type { mongo, Types } from 'mongoose';
 import type { TieValue } from '../../options';
 import type { SessionOptions } from '../context';
 import type { AnyDocument, FieldName, Id, IsLoose, Scalar } from '../types';
@@ -50,7 +50,7 @@ type DateField<Entry> = {
 }[FieldName<Entry>];
 
 /** What may be given for a field: an id may be a document or a string, and the parts of an entry are optional. */
-type Input<V> = V extends Types.ObjectId
+type Input<V> = V extends Types.ObjectId | mongo.Binary | Uint8Array
   ? V | string | AnyDocument
   : V extends Scalar | null | undefined
     ? V
