@@ -39,8 +39,12 @@ export function groupBy<T, K>(items: Iterable<T>, key: (item: T) => K): Map<K, [
 export const distinct = <T>(items: Iterable<T>): T[] => [...new Set(items)];
 
 /** The first item of each key. */
-export const distinctBy = <T>(items: Iterable<T>, key: (item: T) => string): T[] =>
-  Array.from(groupBy(items, key).values(), ([first]) => first);
+export function distinctBy<T>(items: Iterable<T>, key: (item: T) => string): T[] {
+  const seen = new Set<string>();
+  const firsts: T[] = [];
+  for (const item of items) if (seen.size < seen.add(key(item)).size) firsts.push(item);
+  return firsts;
+}
 
 export function* chunksOf<T>(items: readonly T[], size: number): Generator<T[]> {
   for (let start = 0; start < items.length; start += size) yield items.slice(start, start + size);

@@ -89,8 +89,12 @@ export function foldedKeyOf(value: unknown): string {
   return `s${value.normalize('NFD').split('ı').map(fold).join('ı').normalize('NFC')}`;
 }
 
-export const mapValues = (doc: Doc, change: (value: unknown) => unknown): Doc =>
-  Object.fromEntries(Object.entries(doc).map(([name, value]) => [name, change(value)]));
+export function mapValues(doc: Doc, change: (value: unknown) => unknown): Doc {
+  // Copied first, so that a field named `__proto__` stays a field.
+  const copy = { ...doc };
+  for (const name of Object.keys(copy)) copy[name] = change(copy[name]);
+  return copy;
+}
 
 /** A copy as the driver would hand it to an app, with JavaScript numbers. */
 export function plain(value: unknown): unknown {

@@ -53,9 +53,10 @@ export class List {
 
   /** What `unique` compares. Undefined for a member that is exempt. */
   keyOf(member: unknown): string | undefined {
-    const parts = this.keys.map((key) => valueAt(member, key));
-    if (parts.length === 0 || parts.some((part) => part == null) || !this.counts(member)) return undefined;
-    const keys = parts.map(this.tie.ignoreCase ? foldedKeyOf : keyOf);
+    const toKey = this.tie.ignoreCase ? foldedKeyOf : keyOf;
+    const keys = this.keys.map((key) => toKey(valueAt(member, key)));
+    // The key of null is empty.
+    if (keys.length === 0 || keys.includes('') || !this.counts(member)) return undefined;
     return keys.length === 1 ? keys[0] : JSON.stringify(keys);
   }
 

@@ -6,15 +6,16 @@ import { pushed } from '../plan/foresee';
 import { type Mention, mentionsOf } from '../plan/mentions';
 import { isWatched } from '../plan/reach';
 import { idOf, isBatchable, narrowed, type Update, type Write } from '../plan/write';
+import { linksOf } from '../rules/links';
 import { guardPull } from './pull';
 import { type Pushable, pushable } from './pushable';
-import { type Tie, tiesIn } from './targets';
+import type { Holding } from './targets';
 
 /** A push or a pull that keeps every rule if its filter matches and its targets exist. Nothing has to be read. */
 export interface GuardedUpdate {
   readonly write: Update;
   /** The links that come, or go. */
-  readonly ties: readonly Tie[];
+  readonly holdings: readonly Holding[];
   readonly step: 1 | -1;
 }
 
@@ -56,20 +57,18 @@ function guardPush(write: Update, mention: Mention, rules: Pushable): GuardedUpd
     if (values.length > 0) guards.push({ [source.name]: { $all: values } });
   }
 
-  const ties = rules.references.flatMap(({ reference, kept }) => {
-    const own = tiesIn(added, reference, kept);
-    absent.set(
-      reference.path.name,
-      own.map(({ id }) => id),
-    );
-    return own;
-  });
+  const holdings: Holding[] = [];
+  for (const { reference, kept } of rules.references) {
+    const ids = linksOf(reference, added).map(({ value }) => value);
+    absent.set(reference.path.name, ids);
+    if (ids.length > 0) holdings.push({ doc: added, reference, kept });
+  }
 
   for (const [name, values] of absent) {
     if (!values.every(isScalar)) return undefined;
     if (values.length > 0) guards.push({ [name]: { $nin: values } });
   }
-  return { write: narrowed(write, ...guards), ties, step: 1 };
+  return { write: narrowed(write, ...guards), holdings, step: 1 };
 }
 
 function room({ field, tie }: List, wanted: number): Doc {

@@ -19,10 +19,7 @@ export async function sendGuarded(unit: Unit, updates: readonly GuardedUpdate[])
         options,
       ));
   if (modifiedCount !== updates.length) throw new Miss();
-  await writeTargets(
-    unit,
-    updates.flatMap(({ ties }) => ties),
-    first.step,
-  );
+  const holdings = updates.flatMap((update) => update.holdings);
+  await writeTargets(unit, holdings, first.step);
   return updates.map(() => updateResult(1, 1));
 }

@@ -23,7 +23,7 @@ export async function fastRoute(scope: Scope, write: Write, generalRoute: Route)
   const ownTransaction = !transactionOf(scope) && (await usesTransactions(write.space));
   let guarded = guard(write);
 
-  if (guarded?.ties.length === 0) {
+  if (guarded?.holdings.length === 0) {
     const { write: narrowed } = guarded;
     const result = await inTurn(turnstileOf(scope), false, () => send(narrowed, narrowed.options));
     if (effectOf(result).reached > 0) return result;

@@ -1,5 +1,4 @@
 import { obtain } from '../data/collections';
-import { isScalar } from '../data/values';
 import type { ActiveRule, Space } from '../declare/graph';
 import type { Budget } from '../plan/budget';
 import { planOffline } from '../plan/offline';
@@ -8,7 +7,7 @@ import { send } from '../run/send';
 import { chargeInserts } from '../run/stage';
 import { collectionOf, type Unit } from '../run/unit';
 import { isBlind, isDirect, keptBy, Miss } from './blind';
-import { tiesIn, writeTargets } from './targets';
+import { writeTargets } from './targets';
 
 /** The rules that writing the targets stands in for. */
 const STOOD_IN_FOR = ['exists', 'inverse', 'counter'];
@@ -38,14 +37,13 @@ export async function insertBlindly(
   const docs = await planOffline(writes, ({ kind }: ActiveRule) => LOCAL.includes(kind));
   if (!first || !docs?.[0]) throw new Miss();
   const { space } = first;
-  const ties = space.references.flatMap((reference) => {
+  const holdings = space.references.flatMap((reference) => {
     const kept = keptBy(reference);
-    return docs.flatMap((doc) => tiesIn(doc, reference, kept));
+    return docs.map((doc) => ({ doc, reference, kept }));
   });
-  if (!ties.every(({ id }) => isScalar(id))) throw new Miss();
 
   // The targets go first: they are what other transactions conflict on, and then less work is lost.
-  await writeTargets(unit, ties, 1);
+  await writeTargets(unit, holdings, 1);
   if (docs.length === 1) return [await send({ ...first, doc: docs[0] }, unit.writeOptions(first))];
   await collectionOf(space).insertMany(docs, unit.writeOptions(first));
   return writes.map(({ doc }) => ({ acknowledged: true, insertedId: doc._id }));

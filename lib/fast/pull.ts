@@ -4,7 +4,6 @@ import type { Mention } from '../plan/mentions';
 import { idOf, narrowed, type Update } from '../plan/write';
 import type { GuardedUpdate } from './guard';
 import type { Pushable } from './pushable';
-import { tiesIn } from './targets';
 
 /** A `$pull` of all the links to one target. Its guard is that there is such a link. */
 export function guardPull(
@@ -26,7 +25,7 @@ export function guardPull(
   const link = patch({ _id: storable(idOf(write)) }, [{ at: name.split('.'), value: [member] }]);
   return {
     write: narrowed(write, { [path.name]: id }),
-    ties: tiesIn(link, only.reference, only.kept),
+    holdings: [{ doc: link, ...only }],
     step: -1,
   };
 }

@@ -1,5 +1,5 @@
-import { groupBy } from '../data/collections';
-import { type Doc, keyOf } from '../data/values';
+import { groupBy, obtain } from '../data/collections';
+import { type Doc, isScalar, keyOf } from '../data/values';
 import type { Derived, Reference, Space } from '../declare/graph';
 import { counted } from '../rules/feeds';
 import { linksOf } from '../rules/links';
@@ -7,69 +7,82 @@ import { type BulkOperation, pinning } from '../run/flush';
 import { collectionOf, type Unit } from '../run/unit';
 import { type Kept, Miss } from './blind';
 
-/** One holder that comes to one target or leaves it, and the derived paths that show it. */
-export interface Tie {
-  readonly space: Space;
-  readonly id: unknown;
-  readonly key: string;
-  readonly holderId: unknown;
-  readonly kept: readonly Derived[];
+/** The links that one holder gains or loses through one reference, and the derived paths that show them. */
+export interface Holding {
+  readonly doc: Doc;
+  readonly reference: Reference;
+  readonly kept: readonly Kept[];
 }
 
-export function tiesIn(doc: Doc, reference: Reference, kept: readonly Kept[]): Tie[] {
-  const all = kept.map(([derived]) => derived);
-  const scopes = kept.map(([, feed]) => feed.entryWhere && new Set(counted(feed, doc).map(({ key }) => key)));
-  const ties = new Map<string, Tie>();
-  for (const { key, value: id } of linksOf(reference, doc)) {
-    const showing = all.filter((_, i) => scopes[i]?.has(key) !== false);
-    ties.set(key, { space: reference.target, id, key, holderId: doc._id, kept: showing });
-  }
-  return [...ties.values()];
+/** One target, and for each of its derived paths the ids of the holders that come or go. */
+interface Target {
+  readonly id: unknown;
+  readonly holders: Map<Derived, unknown[]>;
 }
 
 /**
  * Writes the targets without reading them, in one command for each collection. One that was really written
  * exists, and cannot be deleted behind this transaction's back.
  */
-export async function writeTargets(unit: Unit, ties: readonly Tie[], step: 1 | -1): Promise<void> {
-  for (const [space, group] of groupBy(ties, (tie) => tie.space)) {
-    const targets = [...groupBy(group, ({ key }) => key).values()];
-    const busy = targets.filter((own) => own.some(({ kept }) => kept.length > 0));
-    const idle = targets.filter((own) => own.every(({ kept }) => kept.length === 0)).map(([{ id }]) => id);
-
-    // The targets of one holder mostly get the same update, and then share a statement.
-    const mark = ({ holderId, kept }: Tie) =>
-      `${keyOf(holderId)} ${kept.map(({ field }) => field.name).join()}`;
-    const alike = groupBy(busy, (own) => (own.length === 1 ? mark(own[0]) : own));
-    const operations = Array.from(alike.values(), (same) =>
-      upkeep(
-        same.map(([{ id }]) => id),
-        same[0],
-        step,
-      ),
-    );
-    if (idle.length > 0) operations.push(...pinning(space, idle));
-    const result = await collectionOf(space).bulkWrite(operations, unit.writeOptions());
-    if (result.modifiedCount !== busy.length + 2 * idle.length) throw new Miss();
+export async function writeTargets(unit: Unit, holdings: readonly Holding[], step: 1 | -1): Promise<void> {
+  for (const [space, group] of groupBy(holdings, ({ reference }) => reference.target)) {
+    const targets = targetsOf(group);
+    if (targets.length > 0) await write(unit, space, targets, step);
   }
 }
 
-function upkeep(ids: readonly unknown[], ties: readonly Tie[], step: 1 | -1): BulkOperation {
-  const filter: Doc = { _id: ids.length === 1 ? ids[0] : { $in: ids } };
+function targetsOf(holdings: readonly Holding[]): Target[] {
+  const targets = new Map<string, Target>();
+  for (const { doc, reference, kept } of holdings) {
+    for (const { key, value: id } of linksOf(reference, doc)) {
+      if (targets.has(key)) continue;
+      if (!isScalar(id)) throw new Miss();
+      targets.set(key, { id, holders: new Map() });
+    }
+    for (const [derived, feed] of kept) {
+      for (const { key } of counted(feed, doc)) {
+        const target = targets.get(key);
+        if (target) obtain(target.holders, derived, () => []).push(doc._id);
+      }
+    }
+  }
+  return [...targets.values()];
+}
+
+async function write(unit: Unit, space: Space, targets: readonly Target[], step: 1 | -1): Promise<void> {
+  const changed = targets.filter(({ holders }) => holders.size > 0);
+  const idle = targets.filter(({ holders }) => holders.size === 0).map(({ id }) => id);
+  const operations = Array.from(groupBy(changed, likeness).values(), (alike) => upkeep(alike, step));
+  if (idle.length > 0) operations.push(...pinning(space, idle));
+  const result = await collectionOf(space).bulkWrite(operations, unit.writeOptions());
+  if (result.modifiedCount !== changed.length + 2 * idle.length) throw new Miss();
+}
+
+/** The targets of one holder mostly get the same update, and then share a statement. */
+function likeness(target: Target): string | Target {
+  let mark = '';
+  for (const [{ field }, ids] of target.holders) {
+    if (ids.length > 1) return target;
+    mark += keyOf([field.name, ids[0]]);
+  }
+  return mark;
+}
+
+function upkeep(alike: readonly [Target, ...Target[]], step: 1 | -1): BulkOperation {
+  const [first] = alike;
+  const filter: Doc = { _id: alike.length === 1 ? first.id : { $in: alike.map(({ id }) => id) } };
   const changes: Partial<Record<'$inc' | '$addToSet' | '$pull', Doc>> = {};
-  const entries = ties.flatMap(({ kept, holderId }) => kept.map((derived) => ({ derived, holderId })));
-  for (const [{ kind, field }, group] of groupBy(entries, ({ derived }) => derived)) {
-    const holders = group.map(({ holderId }) => holderId);
+  for (const [{ kind, field }, ids] of first.holders) {
     if (kind === 'counter') {
       // A counter that is missing, or too low to be right, has to be counted.
-      filter[field.name] = { $gte: step > 0 ? 0 : holders.length };
-      (changes.$inc ??= {})[field.name] = step * holders.length;
+      filter[field.name] = { $gte: step > 0 ? 0 : ids.length };
+      (changes.$inc ??= {})[field.name] = step * ids.length;
     } else if (step > 0) {
-      (changes.$addToSet ??= {})[field.name] = { $each: holders };
+      (changes.$addToSet ??= {})[field.name] = { $each: ids };
     } else {
-      (changes.$pull ??= {})[field.name] = { $in: holders };
+      (changes.$pull ??= {})[field.name] = { $in: ids };
     }
   }
   const update = changes as Doc;
-  return ids.length === 1 ? { updateOne: { filter, update } } : { updateMany: { filter, update } };
+  return alike.length === 1 ? { updateOne: { filter, update } } : { updateMany: { filter, update } };
 }
