@@ -5,6 +5,7 @@ import { isDocument, rawFields } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
 import { keyOfTarget, linkKeysIn } from './data';
 import { memoryOf, rememberStored } from './memory';
+import { touches } from './names';
 import { refresh, warnOfStale } from './refresh';
 import { StaleFinder, type Written } from './stale';
 
@@ -33,7 +34,9 @@ function rememberWrite({ holder, profile, change }: Written): void {
   }
   rememberStored(holder, profile, roots);
 
-  const { targets } = memoryOf(holder);
+  const { seen, targets } = memoryOf(holder);
+  for (const name of seen?.keys() ?? [])
+    if (change === 'inserted' || touches(change, [name])) seen?.delete(name);
   if (!targets?.size) return;
   const links = distinct(profile.targetPaths.map(({ reference }) => reference)).map((reference) => ({
     reference,

@@ -1,11 +1,13 @@
 import type { Document } from 'mongoose';
+import { valueAt } from '../data/path';
 import type { Doc } from '../data/values';
 import { notesOf, rawFields } from '../intercept/mongoose';
-import { collectDocuments, dataIn } from './data';
+import { collectDocuments, dataIn, dataOf } from './data';
 import type { Profile } from './profile';
 
 /** A save that is under way. */
 export interface Saving {
+  readonly profile: Profile;
   readonly isNew: boolean;
   /** Part of a batch, in which a broken rule must fail like a duplicate key and not like a validator. */
   readonly inBatch: boolean;
@@ -23,6 +25,8 @@ export interface Saving {
 interface Memory {
   /** Its fields as they were last seen stored, possibly populated. */
   stored?: Doc;
+  /** By name, the writable inverses that are better known than `stored` has them: populating hides ids. */
+  seen?: Map<string, unknown>;
   /** The documents that it has been given or populated with, also those that it no longer holds. */
   targets?: Set<Document>;
   saving?: Saving | undefined;
@@ -43,6 +47,16 @@ export function targetsOf(doc: Document, { linkRoots }: Profile): Set<Document> 
     collectDocuments(rawFields(doc)[root], targets);
   }
   return targets;
+}
+
+/** What a document last knew to be stored in a writable inverse. */
+export function lastSeen(doc: Document, name: string): unknown {
+  const { seen, stored } = memoryOf(doc);
+  return seen?.has(name) ? seen.get(name) : dataOf(valueAt(stored, name.split('.')));
+}
+
+export function rememberSeen(doc: Document, name: string, stored: unknown): void {
+  (memoryOf(doc).seen ??= new Map()).set(name, dataOf(stored));
 }
 
 /** Notes that some top-level fields are stored as the document has them now. */

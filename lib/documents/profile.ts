@@ -1,7 +1,7 @@
 import type { Document } from 'mongoose';
 import { distinct, obtain } from '../data/collections';
 import { rootOf } from '../data/path';
-import type { ActiveRule, AnyModel, Choice, Reference, Space } from '../declare/graph';
+import type { ActiveRule, AnyModel, Choice, Derived, Reference, Space } from '../declare/graph';
 import { findSpace } from '../intercept/registry';
 import type { Violation } from '../plan/findings';
 import { ALL, union } from '../plan/row';
@@ -35,6 +35,8 @@ interface TargetPath {
 export interface Profile {
   readonly space: Space;
   readonly derived: readonly string[];
+  /** The inverses whose edits are carried to the holders. */
+  readonly writable: readonly Derived[];
   readonly targetPaths: readonly TargetPath[];
   /** The `oneOf` paths that have effects, on themselves or on their list. */
   readonly activeChoices: readonly Choice[];
@@ -68,9 +70,11 @@ function buildProfile(space: Space): Profile {
   const checks = space.rules.filter((rule) => CHECKED.includes(rule.kind) && !touches(kept, rule.watches));
   const inspectors = space.rules.filter((rule): rule is ActiveRule & Inspector => 'inspect' in rule);
 
+  const writable = space.derived.filter(({ feeds }) => feeds[0]?.writable);
   const comparing = [...checks, ...inspectors, ...space.rules.filter(({ kind }) => kind === 'onEmpty')];
   const remembered = distinct([
     ...comparing.flatMap(({ triggers }) => (triggers === ALL ? [] : triggers)),
+    ...writable.flatMap(({ field }) => field.path.roots),
     ...activeChoices.flatMap(({ field, source }) => [...field.values.roots, ...source.values.roots]),
     ...space.references.filter(({ target }) => target === space).flatMap(({ path }) => path.roots),
   ]);
@@ -85,7 +89,18 @@ function buildProfile(space: Space): Profile {
   );
   const derived = distinct(space.derived.map(({ field }) => field.name));
   const linkRoots = distinct(targetPaths.flatMap(({ reference }) => reference.path.roots));
-  return { space, derived, targetPaths, activeChoices, checks, inspectors, remembered, linkRoots, triggers };
+  return {
+    space,
+    derived,
+    writable,
+    targetPaths,
+    activeChoices,
+    checks,
+    inspectors,
+    remembered,
+    linkRoots,
+    triggers,
+  };
 }
 
 function targetPathsOf(reference: Reference): TargetPath[] {

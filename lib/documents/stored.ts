@@ -3,10 +3,11 @@ import { distinct, groupBy } from '../data/collections';
 import { rootOf, valueAt } from '../data/path';
 import { type Doc, isDoc, isList, numberOf, plain } from '../data/values';
 import { forgetEarlierValue, isEmbedded, rawValue } from '../intercept/mongoose';
+import { isWithin } from '../plan/mentions';
 import { isLoaded, isPartlySelected } from './data';
 import { modelOf } from './identity';
 import { setInPlace } from './in-place';
-import { rememberStored } from './memory';
+import { rememberSeen, rememberStored } from './memory';
 import { profileOf } from './profile';
 
 /**
@@ -27,6 +28,10 @@ export function setStored(doc: Document, stored: Doc, names: readonly string[]):
   const roots = distinct(changed.map(rootOf)).filter((root) => !doc.isModified(root));
   for (const root of roots) forgetEarlierValue(doc, root);
   const profile = profileOf(modelOf(doc));
+  for (const { field } of profile?.writable ?? []) {
+    if (open.some(({ whole }) => isWithin(field.name, whole)))
+      rememberSeen(doc, field.name, valueAt(stored, field.name.split('.')));
+  }
   if (profile && roots.length > 0) rememberStored(doc, profile, roots);
   return changed;
 }

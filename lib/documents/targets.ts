@@ -1,11 +1,19 @@
 import type { Document, SchemaType } from 'mongoose';
 import type { Field } from '../declare/fields';
 import type { AnyModel } from '../declare/graph';
-import { isDocument, onAssign, onLoad, schemasIn, traceCopies, wrap } from '../intercept/mongoose';
+import {
+  isDocument,
+  onAssign,
+  onLoad,
+  populationsOf,
+  schemasIn,
+  traceCopies,
+  wrap,
+} from '../intercept/mongoose';
 import { contentOf } from './data';
 import { foreignFieldOf, keptByKey, withForeignFields } from './foreign-field';
 import { modelOf, topLevelOf } from './identity';
-import { memoryOf, targetsOf } from './memory';
+import { memoryOf, rememberSeen, targetsOf } from './memory';
 import { profileOf } from './profile';
 
 /** Notes what a document is loaded and populated with, since an edit leaves no trace of what it replaced. */
@@ -15,6 +23,11 @@ export function watchLoading(model: AnyModel): void {
     if (!profile || profile.remembered.length + profile.linkRoots.length === 0) return;
     const memory = memoryOf(doc);
     memory.stored = memory.stored ? { ...memory.stored, ...data } : data;
+    for (const { field } of profile.writable) {
+      const population = populationsOf(doc)[field.name];
+      if (population) rememberSeen(doc, field.name, population.value);
+      else memory.seen?.delete(field.name);
+    }
   });
   traceCopies(model);
 

@@ -12,12 +12,15 @@ import {
   rawValue,
   wrap,
 } from '../intercept/mongoose';
+import { tiesAreOff } from '../intercept/without-ties';
 import { withoutPositions } from '../plan/mentions';
+import { guardWritable } from './conflicts';
 import { follow } from './follow';
 import { modelOf } from './identity';
 import { memoryOf, type Saving } from './memory';
 import { touches } from './names';
 import { type Profile, profileOf } from './profile';
+import { pullWithoutCopies } from './pulls';
 import type { Written } from './stale';
 
 /** Follows each write that is made with loaded documents, from its start to the refresh. */
@@ -28,9 +31,13 @@ export function followWrites(model: AnyModel): void {
     return saving ? save(doc, saving, proceed) : proceed();
   });
   encloseWrite(model, beforeWrite, afterSave);
-  onUpdate(model, (doc, paths) => {
+  onUpdate(model, (doc, paths, delta) => {
     const { saving } = memoryOf(doc);
-    if (saving) saving.paths = paths;
+    if (!saving) return;
+    saving.paths = paths;
+    if (!touches(paths, saving.profile.triggers) || tiesAreOff()) return;
+    guardWritable(doc, saving.profile, delta);
+    pullWithoutCopies(saving.profile, delta);
   });
 
   for (const name of ['insertMany', 'bulkSave']) {
@@ -63,6 +70,7 @@ function begin(doc: Document, profile: Profile, options: Doc, inBatch: boolean):
   const memory = memoryOf(doc);
   if (memory.saving) return undefined;
   memory.saving = {
+    profile,
     isNew: doc.isNew,
     inBatch,
     options,

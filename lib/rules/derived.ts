@@ -1,10 +1,12 @@
 import { distinct, surplus } from '../data/collections';
+import { REMOVE } from '../data/patch';
 import { type Location, valueAt } from '../data/path';
-import { type Doc, equal, isList, keyOf, numberOf, storable } from '../data/values';
+import { type Doc, elementsOf, equal, isDoc, isList, keyOf, numberOf, storable } from '../data/values';
+import { type Field, fieldsOf } from '../declare/fields';
 import type { Derived, Space } from '../declare/graph';
 import type { Draft } from '../plan/draft';
 import { violation } from '../plan/findings';
-import { isWithin, mentionsOf } from '../plan/mentions';
+import { isWithin, mentionsOf, overlap } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
 import { recount } from './counter';
 import { isOwnInverse } from './links';
@@ -22,8 +24,9 @@ export function guardDerived(space: Space, derived: Derived): Rule {
     watches: derived.field.path.names,
     reads: distinct(keys.flatMap(({ roots }) => roots)),
     async admit(changes, draft) {
-      if (derived.kind === 'copy') admitCopies(derived, changes, draft);
-      else await admitTotals(derived, changes, draft);
+      if (derived.kind !== 'copy') return admitTotals(derived, changes, draft);
+      admitCopies(derived, changes, draft);
+      for (const change of changes) shedAddedRepeats(derived.field, change, draft);
     },
   };
 }
@@ -71,11 +74,78 @@ function admitCopies(derived: Derived, changes: readonly Change[], draft: Draft)
     for (const { at, value } of field.path.sites(after)) {
       const stored = valueAt(before, at);
       const link = links?.locate(at) ?? [];
-      const isDefault = stored == null && equal(value, storable(field.option('default')));
-      if (value === undefined || isDefault || equal(stored, value)) continue;
+      if (value === undefined || onlyAddsDefaults(field, field.name, stored, value)) continue;
       if (equal(valueAt(before, link), valueAt(after, link))) insistOn(derived, row, after, at, draft);
     }
   }
+}
+
+/** Whether `given` is `stored`, but for the defaults that Mongoose fills in at any depth of a copy. */
+function onlyAddsDefaults(copy: Field, name: string, stored: unknown, given: unknown): boolean {
+  if (equal(stored, given)) return true;
+  if (isList(stored) && isList(given))
+    return (
+      stored.length === given.length && given.every((one, i) => onlyAddsDefaults(copy, name, stored[i], one))
+    );
+  const field = name === copy.name ? copy : fieldsOf(copy.model).find((other) => other.name === name);
+  // A nested path has no field, and Mongoose makes its object for the defaults in it.
+  if (isDoc(given) && (isDoc(stored) || (stored == null && !field))) {
+    return Object.keys({ ...stored, ...given }).every((key) =>
+      onlyAddsDefaults(copy, `${name}.${key}`, valueAt(stored, [key]), given[key]),
+    );
+  }
+  if (stored != null || !field) return false;
+  return equal(given, storable(field.option('default'))) || (field.isList && equal(given, []));
+}
+
+/** The server compares the copies too, so `$addToSet` takes an entry for new if it lacks them or has old ones. */
+function shedAddedRepeats({ path }: Field, { row, before }: Change, draft: Draft): void {
+  if (!before || path.depth === 0) return;
+  const mentions = row.writes.flatMap((write) => (write.kind === 'update' && mentionsOf(write)) || []);
+  for (let depth = 1; depth <= path.depth; depth++) {
+    const entries = path.element(depth);
+    const own = mentions.filter(({ name }) => overlap(name, entries.name));
+    if (
+      own.length === 0 ||
+      own.some(({ name, operator }) => name !== entries.name || operator !== '$addToSet')
+    )
+      continue;
+    const copies = copiesIn(row.space, entries.name);
+    const held = new Set<string>();
+    const repeats = entries.sites(row.current).filter(({ at, value }) => {
+      const list = at.slice(0, -1);
+      const key = keyOf([list, withoutCopies(value, copies)]);
+      const isRepeat = held.has(key) && Number(at.at(-1)) >= elementsOf(valueAt(before, list)).length;
+      held.add(key);
+      return isRepeat;
+    });
+    if (repeats.length > 0)
+      draft.upkeep(
+        row,
+        repeats.map(({ at }) => ({ at, value: REMOVE })),
+      );
+  }
+}
+
+/** The dotted names of the copies within an entry of a list. */
+export const copiesIn = ({ derived }: Space, list: string): string[] =>
+  derived
+    .filter(({ kind, field }) => kind === 'copy' && field.name.startsWith(`${list}.`))
+    .map(({ field }) => field.name.slice(list.length + 1));
+
+/** What tells an entry from others. Its copies do not, since they follow from its links and change unseen. */
+export function withoutCopies(value: unknown, copies: readonly string[]): unknown {
+  if (copies.length === 0) return value;
+  if (isList(value)) return value.map((member) => withoutCopies(member, copies));
+  if (!isDoc(value)) return value;
+  const fields = Object.entries(value).flatMap(([name, inner]): [string, unknown][] => {
+    if (copies.includes(name)) return [];
+    const below = copies.filter((copy) => isWithin(copy, name)).map((copy) => copy.slice(name.length + 1));
+    const rest = withoutCopies(inner, below);
+    // An object may be there only for the copies in it.
+    return below.length > 0 && equal(rest, {}) ? [] : [[name, rest]];
+  });
+  return Object.fromEntries(fields);
 }
 
 /** Refuses the write unless the library arrives at the value that the caller gave. */

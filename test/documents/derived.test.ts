@@ -31,7 +31,8 @@ describe('derived paths of a document whose own schema has no plugin', () => {
   });
 
   test('emptying the list on purpose is carried to the holders', async () => {
-    const { ada, party } = await staleUser();
+    const { party } = await staleUser();
+    const ada = await User.findOne();
     ada.events = [];
     await ada.save();
     expect((await db.read(party)).users).toEqual([]);

@@ -215,6 +215,29 @@ describe('documents', () => {
     },
   );
 
+  test('requireUnchanged makes a save a VersionError, and leaves the version alone', async () => {
+    const Post = fresh();
+    below.onUpdate(Post, (doc, _, delta) => below.requireUnchanged(doc, delta, { title: 'A' }));
+    const post = await db.seed(Post, { title: 'A', tags: [], parts: [], __v: 0 });
+    await db.tamper(post, { $set: { __v: 5 } });
+    await post.set({ title: 'B' }).save();
+    await expect(post.set({ title: 'C' }).save()).rejects.toMatchObject({ name: 'VersionError' });
+    expect(await db.read(post)).toMatchObject({ title: 'B', __v: 5 });
+  });
+
+  test('attemptsOf is one object for as long as a transaction is retried', async () => {
+    const post = await db.seed(fresh(), {});
+    const found: unknown[] = [];
+    await db.connection.transaction(async (session) => {
+      await post.save({ session });
+      if (found.push(below.attemptsOf(post)) === 1)
+        throw new mongo.MongoServerError({ errorLabels: ['TransientTransactionError'] });
+    });
+    expect(found[0]).toBeDefined();
+    expect(found[1]).toBe(found[0]);
+    expect(below.attemptsOf(post)).toBeUndefined();
+  });
+
   test('onAssign reports the document given, also when a populated array keeps a copy', () => {
     const [Post, tag, seen] = [fresh(), new Tag(), [] as boolean[][]];
     below.traceCopies(Tag);

@@ -12,6 +12,7 @@ interface DocumentInternals {
     populated?: Record<string, { value: unknown; options?: Doc }>;
     wasPopulated?: { value: unknown } | false;
     savedState?: Doc;
+    version?: number;
     [NOTES]?: object;
   };
   $isSubdocument?: boolean;
@@ -79,6 +80,16 @@ export const castStored = (type: SchemaType, value: unknown, owner: Document): u
 export function forgetEarlierValue(doc: Document, root: string): void {
   const { savedState } = stateOf(doc);
   if (savedState) Reflect.deleteProperty(savedState, root);
+}
+
+/** An object that is the same in each attempt of the `connection.transaction` that a document is saved in. */
+export function attemptsOf(doc: Document): object | undefined {
+  const session = doc.$session();
+  if (!session) return undefined;
+  const key = Object.getOwnPropertySymbols(session).find(
+    ({ description }) => description === 'mongoose#ClientSession#newDocuments',
+  );
+  return key && (Reflect.get(session, key) as Map<Document, object>).get(doc);
 }
 
 /** What a reference stores for a document that it is populated with. */

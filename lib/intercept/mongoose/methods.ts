@@ -1,5 +1,5 @@
 import type { Document, SchemaType } from 'mongoose';
-import { type Doc, isList } from '../../data/values';
+import { type Doc, elementsOf, isList } from '../../data/values';
 import type { AnyModel } from '../../declare/graph';
 import { isDocument, membersOf, populatedKey, rawValue, stateOf } from './documents';
 import type { Hooks } from './schemas';
@@ -61,16 +61,33 @@ export function omitFromUpdate(model: AnyModel, omits: (doc: Document, path: str
   );
 }
 
-/** Reports the paths of the update that Mongoose builds for a document, which is after the app's hooks. */
-export function onUpdate(model: AnyModel, listener: (doc: Document, paths: string[]) => void): void {
+/** The write that saves a stored document. It has not been sent, and may be changed. */
+export interface Delta {
+  readonly filter: Doc;
+  readonly update: Record<string, Doc | undefined>;
+}
+
+/** Reports the update that Mongoose builds for a document, and its paths. That is after the app's hooks. */
+export function onUpdate(
+  model: AnyModel,
+  listener: (doc: Document, paths: string[], delta: Delta) => void,
+): void {
   wrap<Document>(prototypeOf(model), '$__delta', (doc, proceed) => {
-    const delta = proceed() as [unknown, Record<string, Doc> | null] | undefined;
-    listener(
-      doc,
-      Object.values(delta?.[1] ?? {}).flatMap((fields) => Object.keys(fields)),
-    );
+    const delta = proceed() as [Doc, Record<string, Doc> | null] | undefined;
+    const update = delta?.[1] ?? {};
+    const paths = Object.values(update).flatMap((fields) => Object.keys(fields));
+    listener(doc, paths, { filter: delta?.[0] ?? {}, update });
     return delta;
   });
+}
+
+/** Counts as versioning, with neither of the bits that compare the version (1) and move it (2). */
+const VERSIONED = 4;
+
+/** Adds a condition to a save, which fails as on an old version if it is not met. */
+export function requireUnchanged(doc: Document, { filter }: Delta, condition: Doc): void {
+  filter.$and = [...elementsOf(filter.$and), condition];
+  if (doc.schema.get('versionKey')) stateOf(doc).version ||= VERSIONED;
 }
 
 let lastBuilt: { doc: Document; from: unknown } | undefined;
