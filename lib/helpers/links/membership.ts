@@ -8,6 +8,7 @@ import type { List } from '../../declare/list';
 import { suggest } from '../../declare/suggest';
 import { refPathOf } from '../../declare/targets';
 import { isWithin } from '../../plan/mentions';
+import { copiesIn, withoutCopies } from '../../rules/derived';
 import { isReference } from '../schema';
 
 /** What the members of a list are known by, and which of them are present. */
@@ -86,9 +87,14 @@ export class Membership {
     return this.rules?.counts(member) === false;
   }
 
+  /** What tells one entry from all others, even from those for the same target. */
+  entryKeyOf(entry: unknown): string {
+    return keyOf(valueAt(entry, ['_id']) ?? withoutCopies(entry, copiesIn(this.space, this.list.name)));
+  }
+
   /** What the members that stand for one target have in common. */
   keyOf(member: unknown): string {
-    if (!this.key) return entryKeyOf(member);
+    if (!this.key) return this.entryKeyOf(member);
     return this.keyFor(this.read(member, this.key), this.refPath && this.read(member, this.refPath));
   }
 
@@ -114,9 +120,6 @@ export class Membership {
     );
   }
 }
-
-/** What tells one entry from all others, even from those for the same target. */
-export const entryKeyOf = (entry: unknown): string => keyOf(valueAt(entry, ['_id']) ?? entry);
 
 /** Discriminators may each declare the same path, which is still one. */
 const sole = (fields: Field[]) =>

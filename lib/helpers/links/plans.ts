@@ -14,6 +14,8 @@ export interface Slot {
   readonly from?: number;
   /** Its new value, or the fields to set on the entry. */
   readonly set?: unknown;
+  /** The fields of a new entry whose setters have run already. */
+  readonly cast?: unknown;
 }
 
 type StoredSlot = Slot & { readonly from: number };
@@ -50,10 +52,16 @@ export const adding =
         from,
         set: { ...removedAt(membership, undefined), ...attributes },
       });
-    const { member } = target;
-    const set = membership.list.schema && isDoc(member) ? { ...attributes, ...member } : member;
-    return [...unchanged(members), { set }];
+    return [...unchanged(members), newSlot(membership, target, attributes)];
   };
+
+/** What the target itself says goes before the attributes. */
+function newSlot({ list }: Membership, { member, isCast }: Target, attributes: Doc = {}): Slot {
+  if (!list.schema || !isDoc(member)) return { set: member };
+  if (!isCast) return { set: { ...attributes, ...member } };
+  const others = Object.entries(attributes).filter(([name]) => !Object.hasOwn(member, name));
+  return { cast: member, set: Object.fromEntries(others) };
+}
 
 /** Under a key of several fields, the entry that comes back is one that agrees with those that are given. */
 function sharesUniqueKey({ rules }: Membership, member: unknown, attributes: Doc): boolean {
@@ -107,7 +115,9 @@ export const replacing =
       const present = free.filter(isPresent).slice(0, most);
       if (present.length > 0) return present.map((from) => ({ from }));
       const from = free.at(-1);
-      return [from === undefined ? { set: target.member } : { from, set: removedAt(membership, undefined) }];
+      return [
+        from === undefined ? newSlot(membership, target) : { from, set: removedAt(membership, undefined) },
+      ];
     };
     const slots: Slot[] = [];
     for (const target of targets) {

@@ -2,7 +2,7 @@
 import { groupBy } from '../../data/collections';
 import { valueAt } from '../../data/path';
 import { equal, isDoc } from '../../data/values';
-import { entryKeyOf, type Membership } from './membership';
+import type { Membership } from './membership';
 import type { Target } from './target';
 
 /** Gives the positions of a target's members, removed ones included. One index serves any number of targets. */
@@ -11,7 +11,7 @@ export function searchIn(membership: Membership, members: readonly unknown[]): (
   let byEntry: Map<string, number[]> | undefined;
   return ({ key, member, isEntry }) => {
     if (isEntry) {
-      byEntry ??= groupBy(members.keys(), (i) => entryKeyOf(members[i]));
+      byEntry ??= groupBy(members.keys(), (i) => membership.entryKeyOf(members[i]));
       return byEntry.get(key) ?? originalOf(membership, members, member);
     }
     byTarget ??= groupBy(members.keys(), (i) => membership.keyOf(members[i]));

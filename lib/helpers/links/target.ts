@@ -6,7 +6,7 @@ import { contentOf } from '../../documents/data';
 import { modelOf, nameOf } from '../../documents/identity';
 import { isDocument, isEmbedded } from '../../intercept/mongoose';
 import { enumOf, isReference } from '../schema';
-import { entryKeyOf, type Membership } from './membership';
+import type { Membership } from './membership';
 
 /** A document, id or value that the caller gave, in the list's own terms. */
 export interface Target {
@@ -17,6 +17,8 @@ export interface Target {
   readonly member: unknown;
   /** It is an entry of the list, and so means that one only. */
   readonly isEntry: boolean;
+  /** Its setters have run already. */
+  readonly isCast?: boolean;
 }
 
 export function toTarget(membership: Membership, given: unknown): Target {
@@ -25,7 +27,14 @@ export function toTarget(membership: Membership, given: unknown): Target {
     refuseArgument(`A target for ${list.label} is one document, id or value, not ${describe(given)}.`);
   if (isEmbedded(given) && list.schema) {
     const member = contentOf(given);
-    return { label: show(member._id ?? member), key: entryKeyOf(member), member, isEntry: true };
+    const isCast = given.schema === list.schema;
+    return {
+      label: show(member._id ?? member),
+      key: membership.entryKeyOf(member),
+      member,
+      isEntry: true,
+      isCast,
+    };
   }
   return key ? byKey(membership, key, given) : byEntryId(membership, given);
 }
@@ -33,8 +42,9 @@ export function toTarget(membership: Membership, given: unknown): Target {
 function byEntryId(membership: Membership, given: unknown): Target {
   const member = isDoc(given) ? given : { _id: given };
   const idField = membership.entryField('_id');
-  const identity = member._id != null && idField ? cast(idField, member._id) : storable(given);
-  return { label: describe(given), key: keyOf(identity), member, isEntry: true };
+  const key =
+    member._id != null && idField ? keyOf(cast(idField, member._id)) : membership.entryKeyOf(storable(given));
+  return { label: describe(given), key, member, isEntry: true };
 }
 
 function byKey(membership: Membership, key: Field, given: unknown): Target {
@@ -85,9 +95,7 @@ function modelNameFor(refPath: Field, doc: Document): string {
 /** As a query would cast it, setters such as `lowercase` included. */
 function cast(field: Field, value: unknown): unknown {
   try {
-    if (field.leaf.instance !== 'String' || isReference(field)) return field.cast(value);
-    const filter = { [field.name]: { $eq: field.cast(value) } };
-    return (field.model.find().cast(field.model, filter) as typeof filter)[field.name]?.$eq;
+    return isReference(field) ? field.cast(value) : field.castGiven(value);
   } catch {
     return refuseArgument(
       `${describe(value)} does not fit ${field.label}, which is of type ${field.leaf.instance}.`,

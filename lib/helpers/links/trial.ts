@@ -1,12 +1,12 @@
-import type { ClientSession, Document } from 'mongoose';
+import type { ClientSession, Document, Types } from 'mongoose';
 import { distinct } from '../../data/collections';
-import { patch } from '../../data/patch';
-import { type Location, rootOf, valueAt } from '../../data/path';
+import { type Edit, patch } from '../../data/patch';
+import { rootOf, valueAt } from '../../data/path';
 import { type Doc, elementsOf, isDoc, plain, storable } from '../../data/values';
 import type { Field } from '../../declare/fields';
 import type { Space } from '../../declare/graph';
 import { modelOf } from '../../documents/identity';
-import { isDocument, updatedAtOf } from '../../intercept/mongoose';
+import { isDocument, membersOf, setRawValue, updatedAtOf } from '../../intercept/mongoose';
 import type { Extent } from './job';
 import type { Place, StoredList } from './place';
 import { editedIn, type Slot } from './plans';
@@ -17,7 +17,7 @@ export class Trial {
   private readonly copy: Document;
   private readonly path: string;
   /** The places outside the list that were set. */
-  private readonly followers: Location[] = [];
+  private readonly followers: Edit[] = [];
 
   constructor(
     { doc, list }: Place,
@@ -26,21 +26,25 @@ export class Trial {
     session: ClientSession | undefined,
   ) {
     this.path = stored.at.join('.');
-    const members = slots.map(({ from }) => (from === undefined ? null : stored.members[from]));
+    const members = slots.map(({ from, cast }) =>
+      from === undefined ? (cast ?? null) : stored.members[from],
+    );
     this.copy = workingCopy(doc, stored, members, session);
 
     // Set by position, a new entry would report each of its errors under two paths.
-    const addsEntries = list.schema !== undefined && slots.some(({ from }) => from === undefined);
-    if (addsEntries) {
+    const isBuilt = ({ from, cast }: Slot) => list.schema !== undefined && from === undefined && !cast;
+    if (slots.some(isBuilt)) {
       const loaded = elementsOf(this.read(this.path));
-      const entries = slots.map(({ from, set }, position) => (from === undefined ? set : loaded[position]));
+      const entries = slots.map((slot, position) => (isBuilt(slot) ? slot.set : loaded[position]));
       this.copy.set(this.path, entries);
     }
-    for (const [position, { from, set }] of slots.entries()) {
-      if (set === undefined || (addsEntries && from === undefined)) continue;
+    for (const [position, slot] of slots.entries()) {
+      if (slot.set === undefined || isBuilt(slot)) continue;
       const member = this.member(position);
-      if (isDocument(member)) member.set(set as Doc);
-      else this.copy.set(`${this.path}.${position}`, set);
+      if (slot.cast) (member as Document).isNew = true;
+      if (isDocument(member)) member.set(slot.set as Doc);
+      // The document's own `set` would run the setters of an element twice.
+      else (this.read(this.path) as Types.Array<unknown>).set(position, slot.set);
     }
   }
 
@@ -63,8 +67,9 @@ export class Trial {
       if (done.has(field.name)) continue;
       for (const { at, value } of field.values.sites(this.stored.doc)) {
         if (keyOf(value) !== keyOf(from)) continue;
-        this.copy.set(at.join('.'), plain(to));
-        this.followers.push(at);
+        const edit = { at, value: field.spell(to) };
+        this.show(edit);
+        this.followers.push(edit);
       }
       this.follow(space, field, from, to, done.add(field.name));
     }
@@ -78,9 +83,8 @@ export class Trial {
     else await this.copy.validate();
     for (const position of edited) stamp(this.member(position));
 
-    const followed = this.followers.map((at) => ({ at, value: storable(this.read(at.join('.'))) }));
     const value = this.slots.map((_, position) => this.result(position));
-    return patch(patch(this.stored.doc, [{ at: this.stored.at, value }]), followed);
+    return patch(patch(this.stored.doc, [{ at: this.stored.at, value }]), this.followers);
   }
 
   /** An entry is asked itself, since its parent would report each error under two paths. It passes them up. */
@@ -97,6 +101,13 @@ export class Trial {
       }
     }
     await this.copy.validate(valuePaths);
+  }
+
+  /** Lets validators see a value that has been through its setters already. */
+  private show({ at, value }: Edit): void {
+    const position = at.at(-1);
+    if (typeof position !== 'number') setRawValue(this.copy, at.join('.'), plain(value));
+    else membersOf(elementsOf(this.read(at.slice(0, -1).join('.'))))[position] = plain(value);
   }
 
   private member(position: number): unknown {
