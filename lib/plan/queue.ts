@@ -1,10 +1,16 @@
-import { groupBy } from '../data/collections';
 import { keyOf } from '../data/values';
 import { commutes, type Group, type Operation, suppliersOf } from './groups';
 import { idOf } from './write';
 
+export interface Fault {
+  readonly operation: Operation;
+  readonly error: unknown;
+}
+
 /** The operations of a batch that are still to run. */
 export class Queue {
+  /** The operations that have failed, in their order. */
+  readonly faults: Fault[] = [];
   /** Last first, so that taking from the front is cheap. */
   private readonly waiting: Operation[];
 
@@ -38,10 +44,22 @@ export class Queue {
   }
 
   /** Takes out an operation that has failed and, from an ordered batch, all that follow it. */
-  drop(operation: Operation): void {
+  fail(operation: Operation, error: unknown): void {
     const index = this.waiting.lastIndexOf(operation);
     const gone = this.ordered ? this.waiting.splice(0, index + 1) : this.waiting.splice(index, 1);
     for (const one of gone) one.dropped = true;
+
+    // Later ones that have failed were judged as if this one were stored.
+    while ((this.faults.at(-1)?.operation.position ?? -1) > operation.position) {
+      const later = this.faults.pop()?.operation;
+      if (later && !this.ordered) this.putBack(later);
+    }
+    this.faults.push({ operation, error });
+  }
+
+  private putBack(operation: Operation): void {
+    const index = this.waiting.findLastIndex(({ position }) => position > operation.position);
+    this.waiting.splice(index + 1, 0, operation);
   }
 
   /** At most `most` operations whose order cannot matter, and then all up to the documents that they refer to. */
@@ -63,10 +81,16 @@ export class Queue {
   }
 }
 
-/** The inserts whose `_id` an earlier one has, up to the first write of another kind. */
+/** The inserts whose `_id` an earlier insert or upsert has, up to the first write of another kind. */
 function repeatsIn(operations: readonly Operation[]): Set<Operation> {
-  if (operations.every(({ awaits }) => awaits.length === 0)) return new Set();
-  const end = operations.findIndex(({ write }) => write.kind !== 'insert');
-  const byId = groupBy(end < 0 ? operations : operations.slice(0, end), ({ write }) => keyOf(idOf(write)));
-  return new Set([...byId.values()].flatMap((same) => same.slice(1)));
+  const repeats = new Set<Operation>();
+  const ids = new Set<string>();
+  for (const operation of operations.some(({ awaits }) => awaits.length > 0) ? operations : []) {
+    const { write } = operation;
+    if (write.kind !== 'insert' && !write.options.upsert) break;
+    const id = keyOf(idOf(write));
+    if (write.kind === 'insert' && ids.has(id)) repeats.add(operation);
+    ids.add(id);
+  }
+  return repeats;
 }

@@ -34,7 +34,6 @@ export async function runBatch(
 ): Promise<boolean> {
   const ordered = scope.options.ordered !== false;
   const queue = new Queue(operations, ordered);
-  const failures = new Map<Operation, unknown>();
   let aborted = false;
   const giveUp = (error: unknown): never => {
     const isPartial = report.started && !transactionOf(scope);
@@ -59,17 +58,13 @@ export async function runBatch(
         continue;
       }
       const fault = aborted ? suspect(group, error) : await blame(scope, group, error).catch(giveUp);
-      queue.drop(fault.operation);
-      // What an ordered batch drops may be what an earlier operation refers to, which then fails first.
-      if (ordered) failures.clear();
-      failures.set(fault.operation, fault.error);
+      queue.fail(fault.operation, fault.error);
       most = 1;
     }
     await callAfterHooks(scope.committed);
   }
-  for (const operation of operations)
-    if (failures.has(operation)) report.failed(operation, failures.get(operation));
-  return !aborted && !(ordered && failures.size > 0);
+  for (const { operation, error } of queue.faults) report.failed(operation, error);
+  return !aborted && !(ordered && queue.faults.length > 0);
 }
 
 /** An awaited insert whose `_id` is stored already will fail, and what refers to it means the stored document. */

@@ -5,6 +5,7 @@ import { Budget } from '../plan/budget';
 import { Draft, type Reader, withFind } from '../plan/draft';
 import { type Finding, findingsOf, isAbout, refusal } from '../plan/findings';
 import { type Group, type Operation, promisedTo } from '../plan/groups';
+import type { Fault } from '../plan/queue';
 import { idOf } from '../plan/write';
 import { inUnit } from './attempts';
 import { isMongoError, isRejection } from './failures';
@@ -12,11 +13,6 @@ import { tryOut } from './perform';
 import type { Scope } from './scope';
 import { culpritOf, stage } from './stage';
 import type { Unit } from './unit';
-
-export interface Fault {
-  readonly operation: Operation;
-  readonly error: unknown;
-}
 
 /** Whether an error is about one operation, like a duplicate key, and not about the whole call. */
 export function isOwnFault(error: unknown): boolean {

@@ -108,6 +108,23 @@ describe.each(servers)('on a %s', (kind) => {
       ]);
     });
 
+    test('one that clashed only with a document that then fell is stored', async () => {
+      const db = await connect(kind);
+      const Node = db.connection.model(
+        'Node',
+        new Schema({ _id: Number, to: ref({ inverse: 'holder' }), holder: Number, also: ref(true) }),
+      );
+      const docs = [{ _id: 1, to: 3, also: 4 }, { _id: 2, to: 3 }, { _id: 3 }, { _id: 4, also: 9 }];
+
+      await expect(Node.insertMany(docs, { ordered: false })).rejects.toMatchObject({
+        writeErrors: [{ index: 0 }, { index: 3 }],
+      });
+      expect(await db.stored(Node)).toMatchObject([
+        { _id: 2, to: 3 },
+        { _id: 3, holder: 2 },
+      ]);
+    });
+
     test('a refused document makes no duplicate of one that comes before their target', async () => {
       const db = await connect(kind);
       const Node = db.connection.model('Node', new Schema({ _id: Number, to: [ref(true)] }));
@@ -161,6 +178,19 @@ test("an id that only a refused document had is no duplicate key in the caller's
     });
   });
   expect(await db.stored(Node)).toMatchObject([{ _id: a, links: [] }, { _id: b }]);
+});
+
+test("an insert after a refused upsert of its id does not abort the caller's transaction", async () => {
+  const db = await connect();
+  const Node = await nodes(db);
+  const upsert = { updateOne: { filter: { _id: a }, update: { links: [a, missing] }, upsert: true } };
+
+  await db.connection.transaction(async (session) => {
+    const batch = Node.bulkWrite([upsert, { insertOne: { document: { _id: a } } }], { session });
+    await expect(batch).rejects.toMatchObject({ writeErrors: [{ index: 0 }] });
+    await Node.create([{ _id: b }], { session });
+  });
+  expect(await db.stored(Node)).toMatchObject([{ _id: b }]);
 });
 
 test('a writable inverse makes an entry without a deprecation warning', async () => {
