@@ -10,7 +10,7 @@ import { Draft, ID } from '../plan/draft';
 import { ALL, type Row } from '../plan/row';
 import { linksOf } from '../rules/links';
 import { blocks } from '../rules/on-delete';
-import { vacate } from '../rules/vacate';
+import { choicesOn, followRenames, vacate } from '../rules/vacate';
 import { callAfterHooks } from '../run/after-hooks';
 import { inUnit } from '../run/attempts';
 import { carryOut, type Opening } from '../run/perform';
@@ -111,12 +111,10 @@ function inheritedLink({ key, path }: Reference, kept: Doc, deleted: Doc): unkno
 }
 
 /** A `oneOf` value that names the duplicate in a list of references follows it, and does not lose it. */
-async function moveChoices(draft: Draft, { field, holder, path }: Reference, from: unknown, to: unknown) {
-  for (const choice of holder.choices.filter(({ source }) => source.name === field.name)) {
-    for (const row of await draft.load(holder, path, [from], choice.field.values.roots)) {
-      const sites = choice.field.values.sites(row.current).filter(({ value }) => equal(value, from));
-      const edits = sites.map(({ at }) => ({ at, value: to }));
-      if (row.current) draft.edit(row, vacate(holder, choice.field, row.current, edits));
-    }
+async function moveChoices(draft: Draft, reference: Reference, from: unknown, to: unknown) {
+  const next = new Map([[keyOf(from), to]]);
+  for (const choice of choicesOn(reference)) {
+    const holders = await draft.load(reference.holder, reference.path, [from], choice.field.values.roots);
+    for (const row of holders) followRenames(draft, row, choice, next);
   }
 }

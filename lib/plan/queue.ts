@@ -1,6 +1,6 @@
 import { keyOf } from '../data/values';
 import { commutes, type Group, type Operation, suppliersOf } from './groups';
-import { idOf } from './write';
+import { idOf, type Write } from './write';
 
 export interface Fault {
   readonly operation: Operation;
@@ -81,16 +81,19 @@ export class Queue {
   }
 }
 
-/** The inserts whose `_id` an earlier insert or upsert has, up to the first write of another kind. */
+/** The inserts whose `_id` an earlier insert or upsert has, up to the first write that could free one. */
 function repeatsIn(operations: readonly Operation[]): Set<Operation> {
   const repeats = new Set<Operation>();
   const ids = new Set<string>();
   for (const operation of operations.some(({ awaits }) => awaits.length > 0) ? operations : []) {
     const { write } = operation;
-    if (write.kind !== 'insert' && !write.options.upsert) break;
+    if (mayDelete(write)) break;
     const id = keyOf(idOf(write));
     if (write.kind === 'insert' && ids.has(id)) repeats.add(operation);
-    ids.add(id);
+    if (write.kind === 'insert' || write.options.upsert) ids.add(id);
   }
   return repeats;
 }
+
+const mayDelete = ({ kind, space }: Write) =>
+  kind === 'delete' || (kind === 'update' && space.lists.some(({ tie }) => tie.onEmpty));

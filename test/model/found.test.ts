@@ -186,7 +186,8 @@ test("an insert after a refused upsert of its id does not abort the caller's tra
   const upsert = { updateOne: { filter: { _id: a }, update: { links: [a, missing] }, upsert: true } };
 
   await db.connection.transaction(async (session) => {
-    const batch = Node.bulkWrite([upsert, { insertOne: { document: { _id: a } } }], { session });
+    const between = { updateOne: { filter: { _id: b }, update: { links: [] } } };
+    const batch = Node.bulkWrite([upsert, between, { insertOne: { document: { _id: a } } }], { session });
     await expect(batch).rejects.toMatchObject({ writeErrors: [{ index: 0 }] });
     await Node.create([{ _id: b }], { session });
   });
