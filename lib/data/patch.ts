@@ -43,4 +43,10 @@ export function patch(doc: Doc, edits: readonly Edit[]): Doc {
   return result;
 }
 
+/** A document that has `value` at a dotted name, and nothing else. */
+export function nested(name: string, value: unknown): Doc {
+  const dot = name.indexOf('.');
+  return dot < 0 ? { [name]: value } : { [name.slice(0, dot)]: nested(name.slice(dot + 1), value) };
+}
+
 const removalRank = ({ at, value }: Edit) => (value === REMOVE ? 1000 - at.length : 0);

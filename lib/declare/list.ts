@@ -60,6 +60,13 @@ export class List {
     return keys.length === 1 ? keys[0] : JSON.stringify(keys);
   }
 
+  hasRepeats(list: unknown): boolean {
+    const keys = elementsOf(list)
+      .map((member) => this.keyOf(member))
+      .filter((key) => key !== undefined);
+    return new Set(keys).size < keys.length;
+  }
+
   /** Each of these arrays in `after`, with what it held in `before`. */
   versions(before: Doc | null, after: Doc): { at: Location; now: unknown; was: unknown; wasAt?: Location }[] {
     // Enclosing entries may have moved, so they are known by `_id`, by content, and only then by position.

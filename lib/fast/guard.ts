@@ -1,12 +1,11 @@
-import { patch } from '../data/patch';
-import { valueAt } from '../data/path';
+import { nested } from '../data/patch';
+import type { Path } from '../data/path';
 import { type Doc, isScalar, storable } from '../data/values';
 import type { List } from '../declare/list';
 import { pushed } from '../plan/foresee';
 import { type Mention, mentionsOf } from '../plan/mentions';
 import { isWatched } from '../plan/reach';
 import { idOf, isBatchable, narrowed, type Update, type Write } from '../plan/write';
-import { linksOf } from '../rules/links';
 import { guardPull } from './pull';
 import { type Pushable, pushable } from './pushable';
 import type { Holding } from './targets';
@@ -33,42 +32,37 @@ export function guard(write: Write): GuardedUpdate | undefined {
 function guardPush(write: Update, mention: Mention, rules: Pushable): GuardedUpdate | undefined {
   const members = pushed(mention);
   if (!members?.length) return undefined;
-  const added = patch({ _id: storable(idOf(write)) }, [{ at: mention.name.split('.'), value: members }]);
-  const absent = new Map<string, unknown[]>();
+  const { list, choices, references } = rules;
+  if (members.length > 1 && list?.hasRepeats(members)) return undefined;
+  const added: Doc = { _id: storable(idOf(write)), ...nested(mention.name, members) };
   const guards: Doc[] = [];
-
-  const { list } = rules;
-  const keys = members.flatMap((member) => list?.keyOf(member) ?? []);
-  if (new Set(keys).size < keys.length) return undefined;
-  // The server's own `$addToSet` repeats no value.
-  const [key] = mention.operator === '$addToSet' && list?.tie.unique === true ? [] : (list?.keys ?? []);
-  if (key) {
-    const values = members.map((member) => valueAt(member, key)).filter((value) => value != null);
-    absent.set([mention.name, ...key].join('.'), values);
-  }
-  if (list?.tie.max !== undefined) guards.push(room(list, members.length));
-
-  for (const { field, source } of rules.choices) {
-    const values = field.values
-      .sites(added)
-      .map(({ value }) => value)
-      .filter((value) => value != null);
-    if (!values.every(isScalar)) return undefined;
-    if (values.length > 0) guards.push({ [source.name]: { $all: values } });
-  }
-
   const holdings: Holding[] = [];
-  for (const { reference, kept } of rules.references) {
-    const ids = linksOf(reference, added).map(({ value }) => value);
-    absent.set(reference.path.name, ids);
+
+  /** Asks of the stored values at `name` that they have all of `values`, or none. False if a filter cannot. */
+  const demand = (name: string, operator: '$all' | '$nin', values: unknown[]) => {
+    if (values.length > 0) guards.push({ [name]: { [operator]: values } });
+    return values.every(isScalar);
+  };
+
+  for (const { reference, kept } of references) {
+    const ids = valuesIn(added, reference.path);
+    if (!demand(reference.path.name, '$nin', ids)) return undefined;
     if (ids.length > 0) holdings.push({ doc: added, reference, kept });
   }
+  for (const { field, source } of choices)
+    if (!demand(source.name, '$all', valuesIn(added, field.values))) return undefined;
+  // The server's own `$addToSet` repeats no value.
+  const key = mention.operator === '$addToSet' && list?.tie.unique === true ? undefined : rules.uniqueKey;
+  if (key && !demand(key.name, '$nin', valuesIn(added, key))) return undefined;
+  if (list?.tie.max !== undefined) guards.push(room(list, members.length));
 
-  for (const [name, values] of absent) {
-    if (!values.every(isScalar)) return undefined;
-    if (values.length > 0) guards.push({ [name]: { $nin: values } });
-  }
   return { write: narrowed(write, ...guards), holdings, step: 1 };
+}
+
+function valuesIn(doc: Doc, path: Path): unknown[] {
+  const values: unknown[] = [];
+  for (const { value } of path.sites(doc)) if (value != null) values.push(value);
+  return values;
 }
 
 function room({ field, tie }: List, wanted: number): Doc {

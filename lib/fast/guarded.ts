@@ -1,6 +1,5 @@
-import type { mongo } from 'mongoose';
-import { asOperation, send, updateResult } from '../run/send';
-import { collectionOf, type Unit } from '../run/unit';
+import { asOperation, sendOperations, updateResult } from '../run/send';
+import type { Unit } from '../run/unit';
 import { Miss } from './blind';
 import type { GuardedUpdate } from './guard';
 import { writeTargets } from './targets';
@@ -10,14 +9,12 @@ export async function sendGuarded(unit: Unit, updates: readonly GuardedUpdate[])
   const [first] = updates;
   if (!first) return [];
   // Left to choose, the planner would also try the index on the guarded path, for every statement.
-  const byId = { hint: { _id: 1 } };
-  const options = unit.writeOptions(first.write);
-  const { modifiedCount } = await (updates.length === 1
-    ? (send(first.write, { ...options, ...byId }) as Promise<mongo.UpdateResult>)
-    : collectionOf(first.write.space).bulkWrite(
-        updates.map(({ write }) => asOperation(write, byId)),
-        options,
-      ));
+  const operations = updates.map(({ write }) => asOperation(write, { hint: { _id: 1 } }));
+  const { modifiedCount } = await sendOperations(
+    first.write.space,
+    operations,
+    unit.writeOptions(first.write),
+  );
   if (modifiedCount !== updates.length) throw new Miss();
   const holdings = updates.flatMap((update) => update.holdings);
   await writeTargets(unit, holdings, first.step);

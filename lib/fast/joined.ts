@@ -43,7 +43,7 @@ export function optionsKey({ options }: Write): string {
 export function shortcutFor(
   group: readonly Pick<Member, 'write' | 'guarded'>[],
 ): ((unit: Unit, budget: Budget) => Promise<unknown[]>) | undefined {
-  const updates = group.flatMap(({ guarded }) => guarded ?? []);
+  const updates = group.map(({ guarded }) => guarded).filter((update) => update !== undefined);
   const writes = group.map(({ write }) => write);
   if (updates.length > 0) return (unit) => sendGuarded(unit, updates);
   if (writes.every(isBlindInsert)) return (unit, budget) => insertBlindly(unit, writes, budget);

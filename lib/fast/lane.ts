@@ -20,10 +20,18 @@ const PATIENCE_MS = 100;
 type Outcome = { result: unknown } | { error: unknown } | { alone: () => void };
 
 interface Call extends Member {
-  readonly options: string;
+  /** Worked out only when there is another call to compare it with. */
+  options?: string;
   readonly since: number;
   readonly answer: (outcome: Outcome) => void;
 }
+
+interface Batch {
+  timer?: NodeJS.Timeout;
+}
+
+const optionsOf = (call: Call) => (call.options ??= optionsKey(call.write));
+const isAlike = (call: Call, other: Call | undefined) => !other || optionsOf(call) === optionsOf(other);
 
 const lanes = new WeakMap<Space, Lane>();
 
@@ -34,7 +42,7 @@ class Lane {
   private queue: Call[] = [];
   /** For each document, how many of its calls are under way. Its later calls wait for those. */
   private readonly busy = new Map<string, number>();
-  private held = false;
+  private current: Batch | undefined;
   private lastSize = 0;
 
   /** Resolves after the commit. A call that cannot go with others runs `alone`, in its caller's async context. */
@@ -42,7 +50,7 @@ class Lane {
     const document = keyOf(storable(idOf(write)));
     const since = performance.now();
     const outcome = await new Promise<Outcome>((answer) => {
-      this.queue.push({ write, guarded, document, since, answer, options: optionsKey(write) });
+      this.queue.push({ write, guarded, document, since, answer });
       if (!this.busy.has(document)) this.advance();
     });
     if ('result' in outcome) return outcome.result;
@@ -51,21 +59,28 @@ class Lane {
   }
 
   private advance(): void {
-    const batch = this.held ? [] : this.take();
-    if (batch.length === 0) return;
-    this.held = true;
-    this.lastSize = batch.length;
-    let released = false;
-    const release = () => {
-      clearTimeout(timer);
-      if (released) return;
-      released = true;
-      this.held = false;
-      this.advance();
-    };
-    const timer = setTimeout(release, MOST_DELAY_MS);
-    void this.run(batch).finally(release);
+    const { current } = this;
+    if (current) {
+      if (this.queue.length > 0) current.timer ??= setTimeout(this.release, MOST_DELAY_MS, current);
+      return;
+    }
+    const calls = this.take();
+    if (calls.length === 0) return;
+    const batch = (this.current = {});
+    this.lastSize = calls.length;
+    void this.run(calls).finally(() => {
+      this.release(batch);
+    });
+    this.advance();
   }
+
+  /** Lets the next batch start, when `batch` is done or has kept it waiting too long. */
+  private readonly release = (batch: Batch): void => {
+    clearTimeout(batch.timer);
+    if (this.current !== batch) return;
+    this.current = undefined;
+    this.advance();
+  };
 
   private take(): Call[] {
     const batch: Call[] = [];
@@ -77,8 +92,8 @@ class Lane {
     );
     this.queue = this.queue.filter((call) => {
       if (batch.length === most) return true;
-      const { document, options } = call;
-      const waits = this.busy.has(document) || passed.has(document) || options !== (batch[0] ?? call).options;
+      const { document } = call;
+      const waits = this.busy.has(document) || passed.has(document) || !isAlike(call, batch[0]);
       if (waits) passed.add(document);
       else batch.push(call);
       return waits;

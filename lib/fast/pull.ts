@@ -1,4 +1,4 @@
-import { patch } from '../data/patch';
+import { nested } from '../data/patch';
 import { isDoc, isScalar, storable } from '../data/values';
 import type { Mention } from '../plan/mentions';
 import { idOf, narrowed, type Update } from '../plan/write';
@@ -21,8 +21,8 @@ export function guardPull(
   const id = isDoc(given) && inEntry ? given[inEntry] : given;
   if (!isScalar(id)) return undefined;
 
-  const member = inEntry ? patch({}, [{ at: inEntry.split('.'), value: id }]) : id;
-  const link = patch({ _id: storable(idOf(write)) }, [{ at: name.split('.'), value: [member] }]);
+  const member = inEntry ? nested(inEntry, id) : id;
+  const link = { _id: storable(idOf(write)), ...nested(name, [member]) };
   return {
     write: narrowed(write, { [path.name]: id }),
     holdings: [{ doc: link, ...only }],

@@ -1,5 +1,5 @@
 import { obtain } from '../data/collections';
-import type { Path } from '../data/path';
+import { EACH, type Path } from '../data/path';
 import type { Choice, Reference, Space } from '../declare/graph';
 import type { List } from '../declare/list';
 import { isWithin, overlap } from '../plan/mentions';
@@ -10,6 +10,8 @@ import { isBlind, isCollated, isDirect, isPlain, type Kept, keptBy } from './bli
 /** All that a push to one array has to respect. */
 export interface Pushable {
   readonly list: List | undefined;
+  /** The first of the values that `unique` compares, unless it is a reference, whose own guard covers it. */
+  readonly uniqueKey: Path | undefined;
   readonly references: readonly { reference: Reference; kept: readonly Kept[] }[];
   /** The `oneOf` paths inside the new entries. */
   readonly choices: readonly Choice[];
@@ -56,5 +58,8 @@ function examine(space: Space, name: string): Pushable | null {
       ({ reference, kept }) => inEntries(reference.path) && isDirect(reference) && kept.every(isBlind),
     );
   const mayShrink = fed.length === 0 && !rules.some(({ kind }) => kind === 'min' || kind === 'onEmpty');
-  return fits ? { list: lists[0], references, choices, mayShrink } : null;
+  const [list] = lists;
+  const key = list?.keys[0] && list.path.to(EACH, ...list.keys[0].map(String));
+  const uniqueKey = references.some(({ reference }) => reference.path.name === key?.name) ? undefined : key;
+  return fits ? { list, uniqueKey, references, choices, mayShrink } : null;
 }

@@ -1,10 +1,11 @@
 import { groupBy, obtain } from '../data/collections';
 import { type Doc, isScalar, keyOf } from '../data/values';
-import type { Derived, Reference, Space } from '../declare/graph';
+import type { Derived, Reference } from '../declare/graph';
 import { counted } from '../rules/feeds';
 import { linksOf } from '../rules/links';
 import { type BulkOperation, pinning } from '../run/flush';
-import { collectionOf, type Unit } from '../run/unit';
+import { sendOperations } from '../run/send';
+import type { Unit } from '../run/unit';
 import { type Kept, Miss } from './blind';
 
 /** The links that one holder gains or loses through one reference, and the derived paths that show them. */
@@ -27,7 +28,13 @@ interface Target {
 export async function writeTargets(unit: Unit, holdings: readonly Holding[], step: 1 | -1): Promise<void> {
   for (const [space, group] of groupBy(holdings, ({ reference }) => reference.target)) {
     const targets = targetsOf(group);
-    if (targets.length > 0) await write(unit, space, targets, step);
+    if (targets.length === 0) continue;
+    const changed = targets.filter(({ holders }) => holders.size > 0);
+    const idle = targets.filter(({ holders }) => holders.size === 0).map(({ id }) => id);
+    const operations = [...groupBy(changed, likeness).values()].map((alike) => upkeep(alike, step));
+    if (idle.length > 0) operations.push(...pinning(space, idle));
+    const { modifiedCount } = await sendOperations(space, operations, unit.writeOptions());
+    if (modifiedCount !== changed.length + 2 * idle.length) throw new Miss();
   }
 }
 
@@ -49,21 +56,12 @@ function targetsOf(holdings: readonly Holding[]): Target[] {
   return [...targets.values()];
 }
 
-async function write(unit: Unit, space: Space, targets: readonly Target[], step: 1 | -1): Promise<void> {
-  const changed = targets.filter(({ holders }) => holders.size > 0);
-  const idle = targets.filter(({ holders }) => holders.size === 0).map(({ id }) => id);
-  const operations = Array.from(groupBy(changed, likeness).values(), (alike) => upkeep(alike, step));
-  if (idle.length > 0) operations.push(...pinning(space, idle));
-  const result = await collectionOf(space).bulkWrite(operations, unit.writeOptions());
-  if (result.modifiedCount !== changed.length + 2 * idle.length) throw new Miss();
-}
-
 /** The targets of one holder mostly get the same update, and then share a statement. */
 function likeness(target: Target): string | Target {
   let mark = '';
   for (const [{ field }, ids] of target.holders) {
     if (ids.length > 1) return target;
-    mark += keyOf([field.name, ids[0]]);
+    mark += `${field.name}\0${keyOf(ids[0])}\0`;
   }
   return mark;
 }

@@ -33,8 +33,12 @@ export const isWatched = (space: Space, mention: Mention): boolean =>
 export function rulesReached(write: Update | Delete): ActiveRule[] {
   const { space } = write;
   if (write.kind === 'delete') return space.rules.filter((rule) => rule.deletes);
-  const mentions = mentionsOf(write)?.filter(({ operator }) => operator !== '$setOnInsert');
-  if (mentions) return rulesWatching(space, mentions.flatMap(reachOf));
+  const mentions = mentionsOf(write);
+  if (mentions) {
+    const names: string[] = [];
+    for (const mention of mentions) if (mention.operator !== '$setOnInsert') names.push(...reachOf(mention));
+    return rulesWatching(space, names);
+  }
   return space.rules.filter(({ watches }) => watches === ALL || watches.some((name) => name !== '_id'));
 }
 

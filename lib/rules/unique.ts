@@ -37,12 +37,6 @@ export const unique: Definition<List, Space> = {
       }
     }
     const byKey = (members: unknown) => groupBy(elementsOf(members), (member) => list.keyOf(member));
-    const hasRepeats = (members: unknown) => {
-      const present = elementsOf(members)
-        .map((member) => list.keyOf(member))
-        .filter(Boolean);
-      return new Set(present).size < present.length;
-    };
 
     return (space) => [
       {
@@ -51,7 +45,7 @@ export const unique: Definition<List, Space> = {
         watches: [...names, ...field.path.names.slice(1), ...(list.entryWhere?.names ?? [])],
         check: (before, after) =>
           list.versions(before, after).flatMap(({ at, now, was }) => {
-            if (now === was || !hasRepeats(now)) return [];
+            if (now === was || !list.hasRepeats(now)) return [];
             const repeats = [...byKey(now)].filter(([key, all]) => key && all.length > 1);
             const earlier = byKey(was);
             return repeats

@@ -1,5 +1,6 @@
 import type { mongo } from 'mongoose';
 import type { Doc } from '../data/values';
+import type { Space } from '../declare/graph';
 import { type Delete, isReplacement, type Update, type Write, type WriteOptions } from '../plan/write';
 import { collectionOf } from './unit';
 
@@ -20,6 +21,20 @@ export function asOperation(
   const { filter, update, options } = write;
   if (isReplacement(write)) return { replaceOne: { filter, replacement: update as Doc } };
   return { updateOne: { filter, update, arrayFilters: options.arrayFilters, ...extra } };
+}
+
+/** Sends updates in one command. A lone one goes by the driver's lighter method. */
+export function sendOperations(
+  space: Space,
+  operations: mongo.AnyBulkWriteOperation<Doc>[],
+  options: WriteOptions,
+): Promise<{ modifiedCount: number }> {
+  const [only] = operations.length === 1 ? operations : [];
+  if (only && 'updateOne' in only) {
+    const { filter, update, ...own } = only.updateOne;
+    return collectionOf(space).updateOne(filter, update, { ...options, ...own });
+  }
+  return collectionOf(space).bulkWrite(operations, options);
 }
 
 export const updateResult = (matchedCount: number, modifiedCount: number): mongo.UpdateResult => ({
