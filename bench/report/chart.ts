@@ -64,7 +64,7 @@ export function toChart({ rows }: Results): string {
     text(
       MARGIN,
       46,
-      'Bar: median. Line: lowest to highest round. ◆ target. * left wrong data. † failed requests.',
+      'Bar: median. Line: middle half of the rounds. ◆ target. * left wrong data. † failed requests.',
       '',
       COLOUR.faint,
     ),
@@ -90,7 +90,7 @@ function barsOf(row: Row): Bar[] {
 /** Powers of two that span every mark. */
 function ticksFor(bars: Bar[]): number[] {
   const marks = bars
-    .flatMap(({ ratio, target = 1 }) => [ratio.min, ratio.max, target])
+    .flatMap(({ ratio, target = 1 }) => [ratio.low, ratio.high, target])
     .filter((mark) => mark > 0);
   const from = Math.floor(Math.log2(Math.min(0.5, ...marks)));
   const to = Math.ceil(Math.log2(Math.max(2, ...marks)));
@@ -103,7 +103,7 @@ function drawBar({ rival, ratio, target }: Bar, x: Axis, y: number): string[] {
   return [
     text(MARGIN + 12, y, contenders[rival.contender].label + flaws(rival), '', COLOUR.faint),
     `<rect x="${from}" y="${y - 6}" width="${Math.max(to - from, 1)}" height="12" fill="${colour}"/>`,
-    line(x(ratio.min), y, x(ratio.max), y, COLOUR.ink),
+    line(x(ratio.low), y, x(ratio.high), y, COLOUR.ink),
     ...(target ? [`<path d="M${x(target)} ${y - 5}l5 5-5 5-5-5z" fill="${COLOUR.ink}" stroke="#fff"/>`] : []),
     text(WIDTH - MARGIN, y, times(ratio.median), 'text-anchor="end"'),
   ];

@@ -1,7 +1,8 @@
+/** A median and its quartiles. Unlike the extremes, these do not drift apart as rounds are added. */
 export interface Spread {
   median: number;
-  min: number;
-  max: number;
+  low: number;
+  high: number;
 }
 
 const ascending = (values: number[]) => values.toSorted((a, b) => a - b);
@@ -18,5 +19,5 @@ export function percentile(values: number[], fraction: number): number {
 }
 
 export function spreadOf(values: number[]): Spread {
-  return { median: median(values), min: Math.min(...values), max: Math.max(...values) };
+  return { median: median(values), low: percentile(values, 0.25), high: percentile(values, 0.75) };
 }

@@ -8,6 +8,6 @@ export function number(value: number): string {
 
 export const times = (ratio: number) => `${ratio.toFixed(ratio >= 10 ? 1 : 2)}×`;
 
-export function spread({ median, min, max }: Spread): string {
-  return min === max ? times(median) : `${times(median)} (${number(min)}–${number(max)})`;
+export function spread({ median, low, high }: Spread): string {
+  return low === high ? times(median) : `${times(median)} (${number(low)}–${number(high)})`;
 }

@@ -32,7 +32,11 @@ export async function playRounds(stage: Stage, workload: Workload, { onTurn, pro
           ? join(profiles, `${name}-${round}.cpuprofile`)
           : undefined;
       try {
-        const result = await playTurn(counts ? stage : warming, workload, script, contender, profile);
+        const result = await playTurn(counts ? stage : warming, workload, script, {
+          contender,
+          round: round + warmUps,
+          profile,
+        });
         if (counts) played.get(contender)?.push(result);
         if (profile) profileFiles.push(profile);
       } catch (error) {

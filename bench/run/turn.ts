@@ -21,13 +21,15 @@ export interface Played {
 /** One contender's turn at one workload: fresh data, the timed requests, then a check of what is stored. */
 export async function playTurn(
   { db, pool, seconds }: Stage,
-  { clients, processes = 1, heapMB }: Workload,
+  { clients, processes = 1, copies = 1, heapMB }: Workload,
   script: Script,
-  contender: ContenderName,
-  profile?: string,
+  { contender, round, profile }: { contender: ContenderName; round: number; profile?: string },
 ): Promise<Played> {
   const { layout } = contenders[contender];
-  const workers = await Promise.all(times(processes, (index) => pool.worker(contender, index, heapMB)));
+  const first = (round % copies) * processes;
+  const workers = await Promise.all(
+    times(processes, (index) => pool.worker(contender, first + index, heapMB)),
+  );
   await script.prepare(db, layout);
 
   const [outcomes, counters] = await countAtServer(db, () =>

@@ -35,6 +35,9 @@ export function inviteWorkloads(scale: Scale): Workload[] {
       ...shared,
       name: 'invite-many',
       title: 'Invite, 32 clients, many events',
+      rounds: 15,
+      copies: 3,
+      warmUps: 6,
       targets: [
         { kind: 'throughput', atLeast: 2.5, of: 'transaction' },
         { kind: 'throughput', atLeast: 1, of: 'plain' },
@@ -46,7 +49,9 @@ export function inviteWorkloads(scale: Scale): Workload[] {
       name: 'invite-alone',
       title: 'Invite, 1 client',
       clients: 1,
-      rounds: 15,
+      rounds: 21,
+      copies: 3,
+      warmUps: 6,
       targets: [
         { kind: 'throughput', atLeast: 0.95, of: 'transaction' },
         { kind: 'throughput', atLeast: 1.3, of: 'prisma' },

@@ -25,6 +25,8 @@ export interface Workload {
   /** Requests in flight at once, over all processes. */
   clients: number;
   processes?: number;
+  /** How many processes take a contender's turns in rotation. Two that run the same code differ by some percent. */
+  copies?: number;
   heapMB?: number;
   rounds: number;
   warmUps: number;

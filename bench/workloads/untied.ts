@@ -7,7 +7,7 @@ const USERS = 200;
 
 /** Work that no rule concerns, where the plugin should cost nothing. */
 export function untiedWorkloads(scale: Scale): Workload[] {
-  const events = scale(1500);
+  const events = scale(600);
   const workload = (name: string, title: string, requests: () => Request[]): Workload => ({
     name,
     title,
@@ -16,8 +16,9 @@ export function untiedWorkloads(scale: Scale): Workload[] {
     unit: 'requests',
     clients: 32,
     // A gap of 3% takes more rounds to see.
-    rounds: 31,
-    warmUps: 3,
+    rounds: 60,
+    copies: 4,
+    warmUps: 12,
     script: () => scriptOf({ users: times(USERS, userId), events: eventsInTurn(events, USERS) }, requests()),
   });
   const renames = (operation: 'rename' | 'loadAndRename') => () =>
