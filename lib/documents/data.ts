@@ -44,11 +44,11 @@ export const keyOfTarget = ({ key }: Reference, target: Document): string =>
 
 /** Adds the documents that a value is populated with, at any depth, to `found`. */
 export function collectDocuments(value: unknown, found: Set<Document>): void {
-  if (typeof value !== 'object' || value === null) return;
   if (isList(value)) for (const member of membersOf(value)) collectDocuments(member, found);
+  if (!isDoc(value)) return;
+  if (!isDocument(value)) for (const name in value) collectDocuments(value[name], found);
   else if (isEmbedded(value)) collectDocuments(rawFields(value), found);
-  else if (isDocument(value)) found.add(value);
-  else if (isDoc(value)) for (const name in value) collectDocuments(value[name], found);
+  else found.add(value);
 }
 
 /** Whether a document has a path, with every member of the arrays around it. Fields inside may be left out. */

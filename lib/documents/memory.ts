@@ -62,7 +62,8 @@ export function rememberSeen(doc: Document, name: string, stored: unknown): void
 /** Notes that some top-level fields are stored as the document has them now. */
 export function rememberStored(doc: Document, profile: Profile, roots: readonly string[]): void {
   const memory = memoryOf(doc);
-  if (roots.some((root) => profile.linkRoots.includes(root))) targetsOf(doc, profile);
+  // The targets in the fields that are about to be forgotten.
+  if (memory.stored && roots.some((root) => profile.linkRoots.includes(root))) targetsOf(doc, profile);
   const others = Object.entries(memory.stored ?? {}).filter(([name]) => !roots.includes(name));
   const fresh = roots.filter((root) => profile.remembered.includes(root));
   memory.stored = { ...Object.fromEntries(others), ...dataIn(rawFields(doc), fresh) };
