@@ -1,7 +1,7 @@
 import { type Doc, elementsOf, isDoc, isList } from '../data/values';
 import type { Delta } from '../intercept/mongoose';
 import { isWithin, withoutPositions } from '../plan/mentions';
-import { copiesIn, withoutCopies } from '../rules/derived';
+import { copiesIn, withoutCopies } from '../rules/copy-edits';
 import type { Profile } from './profile';
 
 /** Mongoose pulls an entry that has no id by all of its fields, and a loaded copy may be out of date. */

@@ -1,14 +1,12 @@
-import { distinct, surplus } from '../data/collections';
-import { REMOVE } from '../data/patch';
-import { type Location, valueAt } from '../data/path';
-import { type Doc, elementsOf, equal, isDoc, isList, keyOf, numberOf, storable } from '../data/values';
-import { type Field, fieldsOf } from '../declare/fields';
+import { distinct } from '../data/collections';
+import { valueAt } from '../data/path';
+import { type Doc, equal, isList, numberOf, storable } from '../data/values';
 import type { Derived, Space } from '../declare/graph';
 import type { Draft } from '../plan/draft';
-import { violation } from '../plan/findings';
-import { isWithin, mentionsOf, overlap } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
+import { admitCopies, shedAddedRepeats } from './copy-edits';
 import { recount } from './counter';
+import { insistOn, sameContent, wasCreated, wasNamed } from './deliberate';
 import { isOwnInverse } from './links';
 import type { Rule } from './rule';
 import { carryToHolders } from './writable';
@@ -65,131 +63,9 @@ async function admitTotals(derived: Derived, changes: readonly Change[], draft: 
   await carryToHolders(derived, edited, draft);
 }
 
-/** The copy rule puts any copy right. Here, one that was set on purpose must turn out to have been right. */
-function admitCopies(derived: Derived, changes: readonly Change[], draft: Draft): void {
-  const { field, feeds } = derived;
-  const links = feeds[0]?.reference.field.values;
-  for (const { row, before, after } of changes) {
-    if (!before || !after || !wasNamed(row, field.name)) continue;
-    for (const { at, value } of field.path.sites(after)) {
-      const stored = valueAt(before, at);
-      const link = links?.locate(at) ?? [];
-      if (value === undefined || onlyAddsDefaults(field, field.name, stored, value)) continue;
-      if (equal(valueAt(before, link), valueAt(after, link))) insistOn(derived, row, after, at, draft);
-    }
-  }
-}
-
-/** Whether `given` is `stored`, but for the defaults that Mongoose fills in at any depth of a copy. */
-function onlyAddsDefaults(copy: Field, name: string, stored: unknown, given: unknown): boolean {
-  if (equal(stored, given)) return true;
-  if (isList(stored) && isList(given))
-    return (
-      stored.length === given.length && given.every((one, i) => onlyAddsDefaults(copy, name, stored[i], one))
-    );
-  const field = name === copy.name ? copy : fieldsOf(copy.model).find((other) => other.name === name);
-  // A nested path has no field, and Mongoose makes its object for the defaults in it.
-  if (isDoc(given) && (isDoc(stored) || (stored == null && !field))) {
-    return Object.keys({ ...stored, ...given }).every((key) =>
-      onlyAddsDefaults(copy, `${name}.${key}`, valueAt(stored, [key]), given[key]),
-    );
-  }
-  if (stored != null || !field) return false;
-  return equal(given, storable(field.option('default'))) || (field.isList && equal(given, []));
-}
-
-/** The server compares the copies too, so `$addToSet` takes an entry for new if it lacks them or has old ones. */
-function shedAddedRepeats({ path }: Field, { row, before }: Change, draft: Draft): void {
-  if (!before || path.depth === 0) return;
-  const mentions = row.writes.flatMap((write) => (write.kind === 'update' && mentionsOf(write)) || []);
-  for (let depth = 1; depth <= path.depth; depth++) {
-    const entries = path.element(depth);
-    const own = mentions.filter(({ name }) => overlap(name, entries.name));
-    if (
-      own.length === 0 ||
-      own.some(({ name, operator }) => name !== entries.name || operator !== '$addToSet')
-    )
-      continue;
-    const copies = copiesIn(row.space, entries.name);
-    const held = new Set<string>();
-    const repeats = entries.sites(row.current).filter(({ at, value }) => {
-      const list = at.slice(0, -1);
-      const key = keyOf([list, withoutCopies(value, copies)]);
-      const isRepeat = held.has(key) && Number(at.at(-1)) >= elementsOf(valueAt(before, list)).length;
-      held.add(key);
-      return isRepeat;
-    });
-    if (repeats.length > 0)
-      draft.upkeep(
-        row,
-        repeats.map(({ at }) => ({ at, value: REMOVE })),
-      );
-  }
-}
-
-/** The dotted names of the copies within an entry of a list. */
-export const copiesIn = ({ derived }: Space, list: string): string[] =>
-  derived
-    .filter(({ kind, field }) => kind === 'copy' && field.name.startsWith(`${list}.`))
-    .map(({ field }) => field.name.slice(list.length + 1));
-
-/** What tells an entry from others. Its copies do not, since they follow from its links and change unseen. */
-export function withoutCopies(value: unknown, copies: readonly string[]): unknown {
-  if (copies.length === 0) return value;
-  if (isList(value)) return value.map((member) => withoutCopies(member, copies));
-  if (!isDoc(value)) return value;
-  const fields = Object.entries(value).flatMap(([name, inner]): [string, unknown][] => {
-    if (copies.includes(name)) return [];
-    const below = copies.filter((copy) => isWithin(copy, name)).map((copy) => copy.slice(name.length + 1));
-    const rest = withoutCopies(inner, below);
-    // An object may be there only for the copies in it.
-    return below.length > 0 && equal(rest, {}) ? [] : [[name, rest]];
-  });
-  return Object.fromEntries(fields);
-}
-
-/** Refuses the write unless the library arrives at the value that the caller gave. */
-function insistOn({ kind, field, feeds }: Derived, row: Row, after: Doc, at: Location, draft: Draft): void {
-  const value = valueAt(after, at);
-  draft.objections.push(() => {
-    if (!row.current || sameContent(value, valueAt(row.current, at))) return undefined;
-    const source = feeds[0]?.reference.field.label ?? 'its tie';
-    const advice = {
-      inverse: `Change ${source} instead, or declare the inverse \`writable\`.`,
-      counter: `Change ${source} instead.`,
-      copy: 'Change the field that it copies instead.',
-    }[kind];
-    return violation(
-      'derived',
-      field,
-      after,
-      { at, value },
-      `is kept by the library, from ${source}. ${advice}`,
-    );
-  });
-}
-
 /** False for a document of another discriminator. */
 const isOfKind = ({ field: { path } }: Derived, doc: Doc) =>
   path.steps.every((step, i) => i > 0 || typeof step !== 'object' || equal(doc[step.field], step.is));
 
 const isBlank = (value: unknown) =>
   value == null || (isList(value) ? value.length === 0 : numberOf(value) === 0);
-
-function sameContent(a: unknown, b: unknown): boolean {
-  if (isList(a) && isList(b)) return a === b || (a.length === b.length && surplus(a, b, keyOf).length === 0);
-  return equal(a, b);
-}
-
-/** Whether the caller wrote the path itself, and not merely something around it. */
-const wasNamed = ({ writes }: Row, name: string) =>
-  writes.some(
-    (write) =>
-      write.kind === 'update' &&
-      mentionsOf(write)?.some(
-        (m) => isWithin(m.name, name) && !['$unset', '$setOnInsert'].includes(m.operator),
-      ),
-  );
-
-/** Whether the caller spelled out a new document, and did not carry one over in a replacement. */
-const wasCreated = ({ writes }: Row) => writes.some((write) => write.kind !== 'update' || mentionsOf(write));

@@ -8,7 +8,7 @@ import type { List } from '../../declare/list';
 import { suggest } from '../../declare/suggest';
 import { refPathOf } from '../../declare/targets';
 import { isWithin } from '../../plan/mentions';
-import { copiesIn, withoutCopies } from '../../rules/derived';
+import { copiesIn, withoutCopies } from '../../rules/copy-edits';
 import { isReference } from '../schema';
 
 /** What the members of a list are known by, and which of them are present. */
