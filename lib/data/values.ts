@@ -126,9 +126,10 @@ export function isLiteral(value: unknown): boolean {
 /** A literal that has no fields of its own. */
 export const isScalar = (value: unknown): boolean => isLiteral(value) && !isDoc(value);
 
-/** JavaScript sorts fields such as "2" first, so a value that has one may no longer equal its stored self. */
+/** JavaScript sorts fields such as "2" first, and the driver those of a DBRef, so such a value may no longer equal its stored self. */
 export function mayBeReordered(value: unknown): boolean {
   if (isList(value)) return value.some(mayBeReordered);
+  if (value != null && bsonType(value) === 'DBRef') return true;
   return isDoc(value) && Object.entries(value).some(([name, v]) => /^\d+$/.test(name) || mayBeReordered(v));
 }
 

@@ -9,7 +9,7 @@ import type { Binding, Rule } from '../rules/rule';
 import { type Declaration, declarationsOf } from './declarations';
 import { fieldsOf } from './fields';
 import type { AnyModel, Graph, Reference, Space } from './graph';
-import { refuseExpiry } from './indexes';
+import { refuseExpiry, refuseUntransactable, uniqueIndexesOf } from './indexes';
 import { defaultSettings, type Settings } from './settings';
 import { type Target, targetsOf } from './targets';
 
@@ -25,7 +25,10 @@ export function buildGraph(
   const graph = new Map<string, Space>();
   const spaceOf = (model: AnyModel) =>
     obtain(graph, model.collection.collectionName, () => newSpace(model, settingsOf(model)));
-  for (const model of models) spaceOf(model).models.push(model);
+  for (const model of models) {
+    spaceOf(model).models.push(model);
+    spaceOf(model).uniqueIndexes.push(...uniqueIndexesOf(model));
+  }
 
   const tied = withTargets(models.filter(settingsOf), models, spaceOf);
   for (const model of models) if (!tied.has(model)) noteUnplugged(spaceOf(model), model, missedPlugin(model));
@@ -121,6 +124,8 @@ function newSpace(model: AnyModel, settings = defaultSettings): Space {
     versionKey,
     updatedAt,
     basics: distinct(basics.filter((name) => name !== undefined).map(rootOf)),
+    collated: Boolean(schema.get('collation') ?? schema.get('collectionOptions')?.collation),
+    uniqueIndexes: [],
   };
 }
 
@@ -131,6 +136,8 @@ function tie(
   { model, path, key }: Target,
 ) {
   refuseExpiry(field, model);
+  if (holder.settings.transactions !== 'off')
+    for (const end of [field.model, model]) refuseUntransactable(field, end);
   const reference: Reference = {
     field,
     holder,

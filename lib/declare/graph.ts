@@ -40,6 +40,10 @@ export interface Space {
   readonly updatedAt: Field | undefined;
   /** The fields that every read of a document includes. */
   readonly basics: readonly string[];
+  /** Whether it has a collation, under which the server and the rules disagree on which strings are equal. */
+  readonly collated: boolean;
+  /** The paths of each unique index that its schemas declare. */
+  readonly uniqueIndexes: string[][];
 }
 
 export interface ActiveRule extends Rule {

@@ -24,6 +24,9 @@ function isComplete(model: AnyModel, partial: object | undefined): boolean {
   return Object.keys(partial ?? {}).every((name) => name === discriminatorOf(model)?.only.field);
 }
 
+export const uniqueIndexesOf = ({ schema }: AnyModel): string[][] =>
+  schema.indexes().flatMap(([keys, { unique }]) => (unique ? [Object.keys(keys)] : []));
+
 /** Whether no two documents can share a value of `name`. A partial index may only leave out those that have none. */
 export const hasUniqueIndex = (model: AnyModel, name: string): boolean =>
   model.schema.indexes().some(([keys, { unique, partialFilterExpression: partial }]) => {
@@ -46,5 +49,13 @@ export function refuseExpiry(field: Field, model: AnyModel): void {
   field.fail(
     `${model.modelName} has a TTL index or a capped collection, and what the server deletes by itself would ` +
       'break the tie. Delete old documents with a scheduled deleteMany instead.',
+  );
+}
+
+export function refuseUntransactable(field: Field, { schema, modelName }: AnyModel): void {
+  if (!schema.get('capped') && !schema.get('timeseries')) return;
+  field.fail(
+    `${modelName} is a capped or time-series collection, which no transaction can write. ` +
+      "Use a plain `ref`, or the plugin option transactions: 'off'.",
   );
 }

@@ -1,5 +1,5 @@
 import type { Path } from '../data/path';
-import type { Derived, Feed, Reference, Space } from '../declare/graph';
+import type { Derived, Feed, Reference } from '../declare/graph';
 import { rulesWatching } from '../plan/reach';
 
 /** A derived path, and the feed by which one reference keeps it. */
@@ -11,12 +11,9 @@ export class Miss extends Error {}
 /** Free of discriminator and `refPath` conditions. */
 export const isPlain = (path: Path): boolean => path.names.length === 1;
 
-/** Under a collation, the server and the rules disagree on which strings are equal. */
-export const isCollated = ({ model }: Space): boolean => Boolean(model.schema.get('collation'));
-
 /** Whether the server can find a reference's links and targets by value alone. */
 export const isDirect = ({ holder, target, path, key }: Reference): boolean =>
-  isPlain(path) && key.names.join() === '_id' && !isCollated(holder) && !isCollated(target);
+  isPlain(path) && key.names.join() === '_id' && !holder.collated && !target.collated;
 
 /** The inverses and counters that a reference keeps. */
 export const keptBy = (reference: Reference): Kept[] =>

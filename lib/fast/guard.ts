@@ -20,7 +20,7 @@ export interface GuardedUpdate {
 
 /** A guard may be stricter than the rules, since an update that it stops is judged again by the general route. */
 export function guard(write: Write): GuardedUpdate | undefined {
-  if (write.kind !== 'update' || !isBatchable(write) || write.options.writeConcern?.w === 0) return undefined;
+  if (write.kind !== 'update' || !isBatchable(write)) return undefined;
   const mentions = mentionsOf(write)?.filter(({ operator }) => operator !== '$setOnInsert') ?? [];
   const [mention, ...others] = mentions.filter((one) => isWatched(write.space, one));
   // A condition of ours on an array could change which element `$` stands for.

@@ -8,6 +8,7 @@ import { limits } from '../run/limits';
 import { type Scope, transactionOf, turnstileOf } from '../run/scope';
 import { effectOf, send } from '../run/send';
 import { usesTransactions } from '../run/support';
+import { Unit } from '../run/unit';
 import { Miss } from './blind';
 import { guard } from './guard';
 import { isBlindInsert } from './inserts';
@@ -25,7 +26,8 @@ export async function fastRoute(scope: Scope, write: Write, generalRoute: Route)
 
   if (guarded?.holdings.length === 0) {
     const { write: narrowed } = guarded;
-    const result = await inTurn(turnstileOf(scope), false, () => send(narrowed, narrowed.options));
+    const options = Unit.inPlace(scope).writeOptions(narrowed);
+    const result = await inTurn(turnstileOf(scope), false, () => send(narrowed, options));
     if (effectOf(result).reached > 0) return result;
     guarded = undefined;
   }

@@ -5,7 +5,7 @@ import type { List } from '../declare/list';
 import { isWithin, overlap } from '../plan/mentions';
 import { rulesWatching } from '../plan/reach';
 import { namesOf } from '../rules/feeds';
-import { isBlind, isCollated, isDirect, isPlain, type Kept, keptBy } from './blind';
+import { isBlind, isDirect, isPlain, type Kept, keptBy } from './blind';
 
 /** All that a push to one array has to respect. */
 export interface Pushable {
@@ -43,7 +43,9 @@ function examine(space: Space, name: string): Pushable | null {
   const outsiders = space.references.filter(({ path }) => !overlap(path.name, name)).flatMap(keptBy);
 
   const fits =
-    !isCollated(space) &&
+    !space.collated &&
+    // A push into a subdocument may create it, with lists that are too short.
+    !(name.includes('.') && rules.some(({ kind }) => kind === 'min')) &&
     rules.every(({ kind }) => KNOWN.includes(kind)) &&
     rules.filter(({ kind }) => kind === 'exists').length === references.length &&
     lists.every(

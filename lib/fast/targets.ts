@@ -1,9 +1,10 @@
 import { groupBy, obtain } from '../data/collections';
 import { type Doc, isScalar, keyOf } from '../data/values';
 import type { Derived, Reference } from '../declare/graph';
+import type { BulkOperation } from '../plan/statements';
 import { counted } from '../rules/feeds';
 import { linksOf } from '../rules/links';
-import { type BulkOperation, pinning } from '../run/flush';
+import { pinning } from '../run/flush';
 import { sendOperations } from '../run/send';
 import type { Unit } from '../run/unit';
 import { type Kept, Miss } from './blind';

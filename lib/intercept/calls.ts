@@ -56,6 +56,12 @@ export function toWrite(
 
 const OWN_OPTIONS = ['upsert', 'collation', 'hint', 'sort', 'arrayFilters'];
 
+/** The options that belong to one operation of a `bulkWrite`. */
+export const ownOptions = (given: Doc): Doc =>
+  Object.fromEntries(
+    OWN_OPTIONS.filter((name) => given[name] !== undefined).map((name) => [name, given[name]]),
+  );
+
 /** One operation of a `bulkWrite` as a write. */
 export function operationToWrite(space: Space, operation: unknown, shared: WriteOptions): Write | undefined {
   const method = isObject(operation) ? BULK_METHODS.find((name) => name in operation) : undefined;
@@ -63,10 +69,7 @@ export function operationToWrite(space: Space, operation: unknown, shared: Write
   if (!method || !isObject(given) || (method !== 'insertOne' && 'q' in given)) return undefined;
   if (method === 'insertOne') return toWrite(space, method, [given.document ?? given, shared]);
 
-  const own = OWN_OPTIONS.filter((name) => given[name] !== undefined).map(
-    (name) => [name, given[name]] as const,
-  );
-  const options = { ...shared, ...Object.fromEntries(own) };
+  const options = { ...shared, ...ownOptions(given) };
   if (method === 'deleteOne' || method === 'deleteMany')
     return toWrite(space, method, [given.filter ?? null, options]);
   return toWrite(space, method, [

@@ -7,6 +7,7 @@ import { isMany, type Write } from '../plan/write';
 import type { Report } from '../run/batch';
 import { codeOf, errorInfoOf, FAILED_VALIDATION, isRejection } from '../run/failures';
 import { explainRejection } from '../run/rejection';
+import { ownOptions } from './calls';
 import { bulkWriteResult, type Failure, WriteError } from './mongoose';
 
 const COUNTS = ['nInserted', 'nUpserted', 'nMatched', 'nModified', 'nRemoved'] as const;
@@ -98,12 +99,12 @@ export class Tally implements Report {
 /** The write as it appears in a command. */
 function statementOf(write: Write): Doc {
   if (write.kind === 'insert') return write.doc;
-  if (write.kind === 'delete') return { q: write.filter, limit: isMany(write) ? 0 : 1 };
-  const { upsert } = write.options;
+  const own = ownOptions(write.options as Doc);
+  if (write.kind === 'delete') return { q: write.filter, limit: isMany(write) ? 0 : 1, ...own };
   return {
     q: write.filter,
     u: write.update,
-    ...(upsert !== undefined && { upsert }),
+    ...own,
     ...(isMany(write) && { multi: true }),
   };
 }

@@ -5,7 +5,7 @@ import { type Doc, isDoc, isList, isPattern, keyOf, numberOf, storable } from '.
 import { matcher } from '../declare/filter';
 import { type Mention, mentionsOf } from './mentions';
 import { isWatched } from './reach';
-import type { Update } from './write';
+import { isCollated, type Update } from './write';
 
 /**
  * What a plain push or pull would make of `doc`, or undefined for any other update. It serves only to refuse a
@@ -15,7 +15,7 @@ export function foresee(write: Update, doc: Doc): Doc | undefined {
   const mentions = mentionsOf(write)?.filter(
     (m) => m.operator !== '$setOnInsert' && isWatched(write.space, m),
   );
-  if (!mentions?.length || write.options.collation) return undefined;
+  if (!mentions?.length || isCollated(write)) return undefined;
   const edits: Edit[] = [];
   for (const mention of mentions) {
     const at = mention.path.split('.');

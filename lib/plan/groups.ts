@@ -3,7 +3,7 @@ import { patch, REMOVE } from '../data/patch';
 import { type Doc, isDoc, isList, keyOf, storable } from '../data/values';
 import type { Space } from '../declare/graph';
 import { type Link, linksOf } from '../rules/links';
-import { mentionsOf, overlap } from './mentions';
+import { mentionsOf, namesIn, overlap } from './mentions';
 import { asStored } from './offline';
 import { idOf, isBatchable, isReplacement, type Write } from './write';
 
@@ -80,6 +80,9 @@ export function commutes(write: Write): boolean {
   if (write.kind === 'insert') return true;
   const { space } = write;
   if (!isBatchable(write) || (write.kind === 'delete' && space.referrers.length > 0)) return false;
+  // An earlier write's effects may decide whether its filter matches.
+  const filtered = namesIn(write.filter);
+  if (space.derived.some(({ field }) => filtered.some((name) => overlap(name, field.name)))) return false;
   return obtain(orderFree, space, () => {
     const neighbours = [space, ...space.references.map(({ target }) => target)];
     const isRestricted = (other: Space, name: string) =>

@@ -1,5 +1,6 @@
 import { keyOf } from '../data/values';
 import { commutes, type Group, type Operation, suppliersOf } from './groups';
+import { mentionsOf, overlap } from './mentions';
 import { idOf, type Write } from './write';
 
 export interface Fault {
@@ -17,6 +18,8 @@ export class Queue {
   constructor(
     operations: readonly Operation[],
     private readonly ordered: boolean,
+    /** Whether each group gets a transaction of its own, in which a duplicate key does no harm. */
+    private readonly isolated: boolean,
   ) {
     this.waiting = operations.toReversed();
   }
@@ -71,13 +74,19 @@ export class Queue {
       const { write } = next;
       const first = span[0]?.write;
       const id = keyOf(idOf(write));
-      const alike = first?.kind === write.kind && commutes(first) && commutes(write) && !ids.has(id);
+      const alike =
+        first?.kind === write.kind && this.mayShare(first) && this.mayShare(write) && !ids.has(id);
       if (first && !(alike && span.length < most) && next.position > reach) break;
       span.push(next);
       ids.add(id);
       for (const { position } of suppliersOf(next)) reach = Math.max(reach, position);
     }
     return span;
+  }
+
+  /** An update is sent before it is judged, so it could take a unique value from one that is then refused. */
+  private mayShare(write: Write): boolean {
+    return commutes(write) && (this.isolated || !mayChangeUnique(write));
   }
 }
 
@@ -97,3 +106,11 @@ function repeatsIn(operations: readonly Operation[]): Set<Operation> {
 
 const mayDelete = ({ kind, space }: Write) =>
   kind === 'delete' || (kind === 'update' && space.lists.some(({ tie }) => tie.onEmpty));
+
+function mayChangeUnique(write: Write): boolean {
+  if (write.kind !== 'update') return false;
+  const mentions = mentionsOf(write);
+  return write.space.uniqueIndexes
+    .flat()
+    .some((name) => mentions?.some((one) => overlap(one.name, name)) ?? true);
+}

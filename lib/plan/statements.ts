@@ -1,3 +1,4 @@
+import type { mongo } from 'mongoose';
 import {
   type Doc,
   elementsOf,
@@ -10,6 +11,8 @@ import {
   numberOf,
 } from '../data/values';
 import type { Space } from '../declare/graph';
+
+export type BulkOperation = mongo.AnyBulkWriteOperation<Doc>;
 
 /** One update of one document. */
 export interface Statement {
@@ -60,8 +63,7 @@ export function statementsFor(space: Space, stored: Doc, wanted: Doc, isolated: 
     const isInverse = kindOf(name) === 'inverse';
     // Under a collation, `$pull` and `$addToSet` take 'go' for 'Go'.
     const compared = isolated ? removed : [...removed, ...added];
-    if (space.model.schema.get('collation') && compared.some((v) => typeof v === 'string' || isDoc(v)))
-      return false;
+    if (space.collated && compared.some((v) => typeof v === 'string' || isDoc(v))) return false;
     const pull = removed.length > 0 ? pullOf(removed, kept) : undefined;
     if (removed.length > 0 && (!pull || (added.length > 0 && !isInverse))) return false;
     if (pull) add('$pull', name, pull);
@@ -116,3 +118,8 @@ export function unchanged(doc: Doc, fields: readonly string[]): Doc[] {
       },
     }));
 }
+
+export const byId = (ids: readonly unknown[], ...guards: Doc[]): Doc => ({
+  _id: ids.length === 1 ? { $eq: ids[0] } : { $in: ids },
+  ...(guards.length > 0 && { $and: guards }),
+});

@@ -40,12 +40,15 @@ export const isReplacement = ({ method }: Write): boolean =>
   method === 'replaceOne' || method === 'findOneAndReplace';
 export const returnsDocument = ({ method }: Write): boolean => method.startsWith('findOneAnd');
 
+export const isCollated = ({ options, space }: Write): boolean =>
+  Boolean(options.collation) || space.collated;
+
 /** The one document that a write can reach, if the write itself says which. */
 export function idOf(write: Write): unknown {
   if (write.kind === 'insert') return write.doc._id;
   const { _id: test } = write.filter;
   const id = isDoc(test) && Object.keys(test).join() === '$eq' ? test.$eq : test;
-  return isLiteral(id) && !(write.options.collation && typeof id === 'string') ? id : undefined;
+  return isLiteral(id) && !(typeof id === 'string' && isCollated(write)) ? id : undefined;
 }
 
 /** Whether the write can share one command with others like it, and still get its own result. */

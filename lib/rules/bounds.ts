@@ -1,4 +1,4 @@
-import { type Location, valueAt } from '../data/path';
+import { EACH, type Location, Path, PRESENT, valueAt } from '../data/path';
 import { type Doc, numberOf } from '../data/values';
 import type { Field } from '../declare/fields';
 import type { Space } from '../declare/graph';
@@ -46,7 +46,11 @@ function bounded(space: Space, list: List, kind: 'min' | 'max', limit: number | 
   return {
     kind,
     space,
-    watches: [...list.sizeNames, ...(typeof limit === 'number' ? [] : limit.path.names)],
+    watches: [
+      ...list.sizeNames,
+      ...(typeof limit === 'number' ? [] : limit.path.names),
+      ...(kind === 'min' ? parentsOf(list.path) : []),
+    ],
     check: (before, after) =>
       list.versions(before, after).flatMap(({ at, now, was, wasAt }) => {
         const [size, allowed] = [list.size(now), limitIn(after, at)];
@@ -60,4 +64,13 @@ function bounded(space: Space, list: List, kind: 'min' | 'max', limit: number | 
         return violation(kind, field, after, { at, value: size }, problem);
       }),
   };
+}
+
+/** The names whose change may create a subdocument around the list, which then starts out empty. */
+function parentsOf({ steps }: Path): string[] {
+  return steps.flatMap((step, i) => {
+    if (step !== PRESENT) return [];
+    const { name } = new Path(steps.slice(0, i));
+    return steps[i - 1] === EACH ? `${name}.#` : name;
+  });
 }

@@ -8,12 +8,13 @@ import { idOf } from '../plan/write';
 import { callAfterHooks } from './after-hooks';
 import { inUnit } from './attempts';
 import { blame, isOwnFault, suspect } from './blame';
-import { isMongoError } from './failures';
+import { codeOf, isMongoError } from './failures';
 import { idsInBatches } from './ids';
 import { limits } from './limits';
 import { perform } from './perform';
 import { type Scope, transactionOf } from './scope';
 import { inSteps, interruption } from './steps';
+import { usesTransactions } from './support';
 
 /** Where a batch reports what became of its operations. */
 export interface Report {
@@ -33,10 +34,11 @@ export async function runBatch(
   report: Report,
 ): Promise<boolean> {
   const ordered = scope.options.ordered !== false;
-  const queue = new Queue(operations, ordered);
+  const isolated = !transactionOf(scope) && (await usesTransactions(scope.space));
+  const queue = new Queue(operations, ordered, isolated);
   let aborted = false;
   const giveUp = (error: unknown): never => {
-    const isPartial = report.started && !transactionOf(scope);
+    const isPartial = report.started && !transactionOf(scope) && codeOf(error) !== 'interrupted';
     throw isPartial ? interruption(scope, 'some of its operations are stored', error) : error;
   };
 

@@ -2,7 +2,7 @@ import { surplus } from '../data/collections';
 import { keyOf } from '../data/values';
 import type { Draft } from '../plan/draft';
 import type { Notice } from '../rules/rule';
-import { rewind } from './flush';
+import { rewind } from './rewind';
 import type { Unit } from './unit';
 
 /** Calls the before hooks of one write, each once for its link, however often the write is planned. */

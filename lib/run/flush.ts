@@ -1,18 +1,9 @@
-import type { mongo } from 'mongoose';
 import { groupBy } from '../data/collections';
 import { type Doc, keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
-import { ALL, type Row } from '../plan/row';
-import { statementsFor, unchanged } from '../plan/statements';
-import { codeOf, FAILED_VALIDATION } from './failures';
+import type { Row } from '../plan/row';
+import { type BulkOperation, byId, statementsFor, unchanged } from '../plan/statements';
 import { collectionOf, type Unit } from './unit';
-
-export type BulkOperation = mongo.AnyBulkWriteOperation<Doc>;
-
-const byId = (ids: readonly unknown[], ...guards: Doc[]): Doc => ({
-  _id: ids.length === 1 ? { $eq: ids[0] } : { $in: ids },
-  ...(guards.length > 0 && { $and: guards }),
-});
 
 const SCRATCH = '__tiesPin';
 
@@ -51,24 +42,12 @@ export async function flush(unit: Unit, rows: readonly Row[]): Promise<void> {
   }
 }
 
-/** Takes back what has been sent for a draft, where there is no transaction of our own to abort. */
-export async function rewind(unit: Unit, rows: readonly Row[]): Promise<void> {
-  const sent = rows.filter((row) => row.stored !== row.original);
-  for (const [space, own] of groupBy(sent, (row) => row.space)) {
-    // New documents go first, since they may hold a unique value that an old one needs back.
-    const ordered = own.toSorted((a, b) => Number(a.original !== null) - Number(b.original !== null));
-    const operations = ordered.flatMap((row) => undoing(row, unit.mode === 'none'));
-    await apply(unit, space, operations).catch((error: unknown) => {
-      if (unit.mode !== 'none' || codeOf(error) !== FAILED_VALIDATION) throw error;
-      // The write mended an old document that the collection's validator would not take back.
-      const { index } = (error as { writeErrors: [{ index: number }] }).writeErrors[0];
-      return apply(unit, space, operations.slice(index), { bypassDocumentValidation: true });
-    });
-    for (const row of own) row.stored = row.original;
-  }
-}
-
-async function apply(unit: Unit, space: Space, operations: BulkOperation[], options = {}): Promise<void> {
+export async function apply(
+  unit: Unit,
+  space: Space,
+  operations: BulkOperation[],
+  options = {},
+): Promise<void> {
   if (operations.length > 0)
     await collectionOf(space).bulkWrite(operations, { ...unit.writeOptions(), ...options });
 }
@@ -104,20 +83,4 @@ function updatesOf(space: Space, rows: readonly Row[], isolated: boolean): BulkO
     return group.length === 1 ? { updateOne: { filter, update } } : { updateMany: { filter, update } };
   });
   return idle.length > 0 ? [...operations, ...pinning(space, idle)] : operations;
-}
-
-function undoing({ id, original, stored, fields }: Row, guarded: boolean): BulkOperation[] {
-  if (!original) return [{ deleteOne: { filter: byId([id]) } }];
-  if (!stored) return [{ insertOne: { document: original } }];
-  const changed = Object.keys({ ...original, ...stored }).filter((name) => original[name] !== stored[name]);
-  if (changed.length === 0) return [];
-  // If another process has changed the same fields since, its write is not ours to take back.
-  const filter = byId([id], ...(guarded ? unchanged(stored, changed) : []));
-  if (fields === ALL && Object.keys(original).join() !== Object.keys(stored).join()) {
-    return [{ replaceOne: { filter, replacement: original } }];
-  }
-  const update: Record<string, Doc> = {};
-  for (const name of changed)
-    (update[name in original ? '$set' : '$unset'] ??= {})[name] = original[name] ?? null;
-  return [{ updateOne: { filter, update } }];
 }

@@ -7,9 +7,10 @@ import { announce, review } from '../plan/settle';
 import type { Write } from '../plan/write';
 import { BeforeHooks } from './before-hooks';
 import { isMongoError } from './failures';
-import { flush, rewind } from './flush';
+import { flush } from './flush';
 import { idsSwept } from './ids';
 import { limits } from './limits';
+import { rewind } from './rewind';
 import { stage, type Staged } from './stage';
 import type { Unit } from './unit';
 

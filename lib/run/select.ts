@@ -1,7 +1,7 @@
 import { type Doc, keyOf } from '../data/values';
 import type { Draft, ReadOptions } from '../plan/draft';
 import type { Fields, Row } from '../plan/row';
-import { type Delete, idOf, narrowed, type Update } from '../plan/write';
+import { type Delete, idOf, isCollated, narrowed, type Update } from '../plan/write';
 import { deleteResult, effectOf, selection, send } from './send';
 import type { Unit } from './unit';
 
@@ -61,7 +61,7 @@ export function confined<W extends Update | Delete>(write: W, ids: readonly unkn
   const [id] = ids;
   if (ids.length === 1 && idOf(write) !== undefined) return write;
   // Under a collation, one string equals others too. A pattern knows no collation.
-  const isLoose = ids.length === 1 && typeof id === 'string' && write.options.collation;
+  const isLoose = ids.length === 1 && typeof id === 'string' && isCollated(write);
   const exactly = isLoose ? { $regex: `^${id.replace(/[^\w\u0080-\uffff]/g, '\\$&')}\\z` } : {};
   return narrowed(write, { _id: { $in: ids, ...exactly } });
 }

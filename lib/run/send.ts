@@ -1,6 +1,7 @@
 import type { mongo } from 'mongoose';
 import type { Doc } from '../data/values';
 import type { Space } from '../declare/graph';
+import type { BulkOperation } from '../plan/statements';
 import { type Delete, isReplacement, type Update, type Write, type WriteOptions } from '../plan/write';
 import { collectionOf } from './unit';
 
@@ -14,10 +15,7 @@ export function send(write: Write, options: WriteOptions): Promise<unknown> {
 }
 
 /** A plain update by `_id`, as an operation of `bulkWrite`. */
-export function asOperation(
-  write: Update,
-  extra: Pick<WriteOptions, 'hint'> = {},
-): mongo.AnyBulkWriteOperation<Doc> {
+export function asOperation(write: Update, extra: Pick<WriteOptions, 'hint'> = {}): BulkOperation {
   const { filter, update, options } = write;
   if (isReplacement(write)) return { replaceOne: { filter, replacement: update as Doc } };
   return { updateOne: { filter, update, arrayFilters: options.arrayFilters, ...extra } };
@@ -26,7 +24,7 @@ export function asOperation(
 /** Sends updates in one command. A lone one goes by the driver's lighter method. */
 export function sendOperations(
   space: Space,
-  operations: mongo.AnyBulkWriteOperation<Doc>[],
+  operations: BulkOperation[],
   options: WriteOptions,
 ): Promise<{ modifiedCount: number }> {
   const [only] = operations.length === 1 ? operations : [];

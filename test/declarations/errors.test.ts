@@ -169,6 +169,12 @@ describe('what takes two models to see', () => {
     await expect(ready(connection)).resolves.toBeUndefined();
   });
 
+  test('a holder that no transaction can write is refused', async () => {
+    const { connection } = await declare({}, {});
+    connection.model('EventLog', new Schema(host(true), { capped: 4096 }));
+    expectDeclarationError(await errorOf(ready(connection)), ['capped', "transactions: 'off'"]);
+  });
+
   test('a foreignField may have an index that leaves out the documents without it', async () => {
     const index = { unique: true, partialFilterExpression: { code: { $type: 'objectId' } } };
     const { connection } = await declare(

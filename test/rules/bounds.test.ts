@@ -1,3 +1,4 @@
+import { Schema } from 'mongoose';
 import { servers } from '../support';
 import { database, errorOf, ref } from '../support/database';
 import { ids } from '../writes/events';
@@ -83,5 +84,31 @@ describe.each(servers)('min and max on a %s', (kind) => {
       await job.replaceOne({ needs: 3 });
       await refuses('max', () => job.replaceOne({ needs: 1 }));
     });
+  });
+});
+
+describe.each(servers)('min inside a subdocument that a write creates, on a %s', (kind) => {
+  const { model, read, refuses } = database(kind);
+  const poll = new Schema({
+    question: String,
+    voters: [Number],
+    options: { type: [String], tie: { min: 2 } },
+  });
+  const Post = model('Post', { poll, polls: [poll] });
+  const Voter = model('Voter', {
+    _id: Number,
+    post: { type: Schema.Types.ObjectId, ref: 'Post', tie: { inverse: 'poll.voters' } },
+  });
+
+  test('refuses a write to any of its fields', async () => {
+    const post = await Post.create({});
+    await refuses('min', () => post.updateOne({ $push: { 'poll.options': 'yes' } }));
+    await refuses('min', () => post.updateOne({ 'poll.question': 'Why?' }));
+    await refuses('min', () => post.updateOne({ 'polls.0.question': 'Why?' }));
+    await refuses('min', () => Voter.create({ _id: 1, post: post._id }));
+
+    await post.updateOne({ poll: { options: ['yes', 'no'] } });
+    await post.updateOne({ 'poll.question': 'Why?' });
+    expect((await read(post)).poll.question).toBe('Why?');
   });
 });

@@ -32,3 +32,18 @@ describe.each(servers)('a collection whose collation ignores case, on a %s', (ki
     expect((await read(post)).starred).toEqual(['Go']);
   });
 });
+
+describe.each(servers)('string ids under a collation in collectionOptions, on a %s', (kind) => {
+  const { model, refuses, stored } = database(kind);
+  const options = { collectionOptions: { collation: { locale: 'en', strength: 2 } } };
+  const User = model('User', { _id: String, events: [String] }, options);
+  const guest = { type: String, ref: 'User', tie: { inverse: 'events' } };
+  const Event = model('Event', { _id: String, guests: [guest] }, options);
+
+  test('are linked as they are stored, whatever the case of the filter', async () => {
+    await Promise.all([User.create({ _id: 'ada' }), Event.create({ _id: 'party' })]);
+    await refuses('exists', () => Event.updateOne({ _id: 'party' }, { $push: { guests: 'ADA' } }));
+    await Event.updateOne({ _id: 'PARTY' }, { $push: { guests: 'ada' } });
+    expect(await stored(User)).toMatchObject([{ events: ['party'] }]);
+  });
+});

@@ -134,3 +134,25 @@ describe.each(servers)('rules on derived paths on a %s', (kind) => {
     expect((await read(club)).stats).toEqual({ social: 0, members: ids(ada, bob, cy) });
   });
 });
+
+describe.each(servers)('an ordered batch on a %s', (kind) => {
+  const { model, stored } = database(kind);
+  const Team = model('Team', { _id: Number, size: Number });
+  const to = (tie: unknown) => ({ type: Number, ref: 'Team', tie });
+  const Player = model('Player', {
+    _id: Number,
+    team: to({ counter: 'size', copy: { teamSize: 'size' } }),
+    teamSize: Number,
+    captainOf: to(true),
+  });
+
+  test("lets a filter see an earlier operation's effects", async () => {
+    await Team.create({ _id: 1 });
+    await Player.insertMany([{ _id: 1 }, { _id: 2, team: 1 }]);
+    await Player.bulkWrite([
+      { updateOne: { filter: { _id: 1 }, update: { team: 1 } } },
+      { updateOne: { filter: { _id: 2, teamSize: 2 }, update: { captainOf: 1 } } },
+    ]);
+    expect(await stored(Player)).toMatchObject([{ team: 1 }, { captainOf: 1 }]);
+  });
+});

@@ -1,4 +1,5 @@
-import { connect } from '../support';
+import { Schema } from 'mongoose';
+import { connect, servers } from '../support';
 import { database, errorOf, newId, reasonOf, ref } from '../support/database';
 import { eventModels, guests, ids } from './events';
 
@@ -137,3 +138,18 @@ describe('the transactions option', () => {
     expect(reasonOf(error)).toBe('no-transactions');
   });
 });
+
+test.each(servers)(
+  "a connection's w: 0 stores a guarded push once, and still refuses, on a %s",
+  async (kind) => {
+    const { connection, stored } = await connect(kind, { connection: { w: 0 } });
+    const Post = connection.model('Post', new Schema({ tags: { type: [String], tie: { max: 2 } } }));
+    const { _id } = await new Post({}).save({ writeConcern: { w: 1 } } as object);
+    const push = (tag: string) => Post.updateOne({ _id }, { $push: { tags: tag } });
+
+    await push('a');
+    await push('b');
+    await expect(push('c')).rejects.toMatchObject({ errors: { tags: { kind: 'max' } } });
+    expect(await stored(Post)).toMatchObject([{ tags: ['a', 'b'] }]);
+  },
+);
