@@ -6,18 +6,17 @@ import type { AnyModel } from './graph';
 /** Declares an index on a reference, so that its holders can be found, unless one serves already. */
 export function indexReference(field: Field): void {
   const { model, name } = field;
-  const serves = model.schema
-    .indexes()
-    .some(
-      ([keys, options]) =>
-        Object.keys(keys)[0] === name && isComplete(model, options.partialFilterExpression),
-    );
+  const own = model.schema.indexes().filter(([keys]) => Object.keys(keys)[0] === name);
+  const serves = own.some(([, options]) => isComplete(model, options.partialFilterExpression));
   if (serves || name === '_id' || field.option('index') === false) return;
 
-  // A discriminator's indexes are partial, so two of them on one path need different names.
-  const value = discriminatorOf(model)?.only.is;
-  const suffix = typeof value === 'string' ? value : show(value);
-  model.schema.index({ [name]: 1 }, value === undefined ? {} : { name: `${name}_1_${suffix}` });
+  // The usual name may be taken: by a partial index of the app's, or by that of another discriminator.
+  const variant = discriminatorOf(model)?.only.is;
+  const suffixes = [
+    ...(variant === undefined ? [] : [typeof variant === 'string' ? variant : show(variant)]),
+    ...(own.length > 0 ? ['all'] : []),
+  ];
+  model.schema.index({ [name]: 1 }, suffixes.length > 0 ? { name: [name, 1, ...suffixes].join('_') } : {});
 }
 
 function isComplete(model: AnyModel, partial: object | undefined): boolean {

@@ -10,7 +10,8 @@ import { Draft, ID } from '../plan/draft';
 import { ALL, type Row } from '../plan/row';
 import { linksOf } from '../rules/links';
 import { blocks } from '../rules/on-delete';
-import { choicesOn, followRenames, vacate } from '../rules/vacate';
+import { followersOf, followRenames, rootsOf } from '../rules/renames';
+import { vacate } from '../rules/vacate';
 import { callAfterHooks } from '../run/after-hooks';
 import { inUnit } from '../run/attempts';
 import { carryOut, type Opening } from '../run/perform';
@@ -112,9 +113,8 @@ function inheritedLink({ key, path }: Reference, kept: Doc, deleted: Doc): unkno
 
 /** A `oneOf` value that names the duplicate in a list of references follows it, and does not lose it. */
 async function moveChoices(draft: Draft, reference: Reference, from: unknown, to: unknown) {
-  const next = new Map([[keyOf(from), to]]);
-  for (const choice of choicesOn(reference)) {
-    const holders = await draft.load(reference.holder, reference.path, [from], choice.field.values.roots);
-    for (const row of holders) followRenames(draft, row, choice, next);
-  }
+  const followers = followersOf(reference);
+  if (followers.length === 0) return;
+  const holders = await draft.load(reference.holder, reference.path, [from], rootsOf(followers));
+  followRenames(draft, holders, followers, [{ from, to }]);
 }

@@ -3,8 +3,8 @@ import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
 import { pathName } from '../declare/shapes';
 import { keyChanges, linksOf } from './links';
+import { followersOf, followRenames, rootsOf } from './renames';
 import type { Definition } from './rule';
-import { choicesOn, followRenames } from './vacate';
 
 /** A reference by another field than `_id`. When that field changes, the references go along. */
 export const foreignField: Definition<Field, Reference> = {
@@ -21,15 +21,12 @@ export const foreignField: Definition<Field, Reference> = {
         async react(changes, draft) {
           const moves = keyChanges(reference, changes).filter(({ to }) => to != null);
           const next = new Map(moves.map(({ from, to }) => [keyOf(from), to]));
-          // One that is a reference itself is moved by its own rule.
-          const choices = choicesOn(reference).filter(
-            ({ field }) => !reference.holder.references.some((other) => other.field === field),
-          );
+          const followers = followersOf(reference);
           await draft.sweep({
             space: reference.holder,
             path: reference.path,
             values: moves.map(({ from }) => from),
-            fields: choices.flatMap(({ field }) => field.values.roots),
+            fields: rootsOf(followers),
             // Between two steps, some references would lead nowhere.
             ifLarge: 'whole',
             causes: [],
@@ -40,8 +37,8 @@ export const foreignField: Definition<Field, Reference> = {
                   row,
                   links.map(({ at, key }) => ({ at, value: next.get(key) })),
                 );
-                for (const choice of choices) followRenames(draft, row, choice, next);
               }
+              followRenames(draft, rows, followers, moves);
             },
           });
         },

@@ -3,10 +3,8 @@ import { type Edit, patch, REMOVE } from '../data/patch';
 import { type Location, valueAt } from '../data/path';
 import { type Doc, elementsOf, keyOf } from '../data/values';
 import type { Field } from '../declare/fields';
-import type { Choice, Reference, Space } from '../declare/graph';
+import type { Space } from '../declare/graph';
 import type { TieOptions } from '../options';
-import type { Draft } from '../plan/draft';
-import type { Row } from '../plan/row';
 
 /** Refuses, at declaration, an `onDelete` or `onRemove` that the path cannot carry out. */
 export function checkAction(field: Field, option: string, action: TieOptions['onDelete' | 'onRemove']): void {
@@ -55,20 +53,4 @@ export function vacate(space: Space, field: Field, doc: Doc, replacements: reado
     });
   });
   return [...edits, ...folds];
-}
-
-/** The `oneOf` paths that draw on a list of references. */
-export const choicesOn = ({ holder, field }: Reference): Choice[] =>
-  holder.choices.filter(({ source }) => source.name === field.name);
-
-/** Has the values of a `oneOf` path follow members that are being renamed. `next` maps their keys to the new values. */
-export function followRenames(
-  draft: Draft,
-  row: Row,
-  { field }: Choice,
-  next: ReadonlyMap<string, unknown>,
-): void {
-  const sites = field.values.sites(row.current).filter(({ value }) => next.has(keyOf(value)));
-  const edits = sites.map(({ at, value }) => ({ at, value: next.get(keyOf(value)) }));
-  if (row.current) draft.edit(row, vacate(row.space, field, row.current, edits));
 }

@@ -18,6 +18,8 @@ interface Request {
   readonly id: unknown;
   readonly adds: boolean;
   readonly target: Doc;
+  /** The target as the holder knows it. The write may be changing its key. */
+  readonly linked: Doc;
 }
 
 /** Makes the holders agree with deliberate edits of a writable inverse. */
@@ -42,7 +44,7 @@ export async function carryToHolders(
   for (const [row, own] of groupBy(requests, ({ id }) => draft.row(reference.holder, id))) {
     for (const request of own) draft.objections.push(() => unmet(field, feed, request, row?.current ?? null));
     const keys = (adds: boolean) =>
-      own.filter((request) => request.adds === adds).map(({ target }) => reference.key.read(target));
+      own.filter((request) => request.adds === adds).map(({ linked }) => reference.key.read(linked));
     const [gains, losses] = [keys(true), keys(false)];
     if (row?.current) draft.edit(row, unlink(feed, row.current, losses, gains.length > 0));
     if (row?.current) draft.edit(row, link(feed, row.current, gains));
@@ -64,8 +66,8 @@ function requestsIn(field: Field, { before, after: target }: Change): Request[] 
   if (!target) return [];
   const [was, now] = [membersOf(field, before), membersOf(field, target)];
   return [
-    ...surplus(now, was, keyOf).map((id) => ({ id, adds: false, target })),
-    ...surplus(was, now, keyOf).map((id) => ({ id, adds: true, target })),
+    ...surplus(now, was, keyOf).map((id) => ({ id, adds: false, target, linked: before ?? target })),
+    ...surplus(was, now, keyOf).map((id) => ({ id, adds: true, target, linked: target })),
   ];
 }
 

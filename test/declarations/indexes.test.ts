@@ -39,6 +39,16 @@ describe('the automatic index', () => {
     expect(await indexes()).toMatchObject([{ name: 'host_1', unique: true }, { name: 'mine' }]);
   });
 
+  test("stands beside the app's partial index on the path", async () => {
+    const schema = new Schema({ host: ref('User', true), active: Boolean });
+    const warn = jest.spyOn(process, 'emitWarning');
+    const partial = { unique: true, partialFilterExpression: { active: true } };
+    const { Event, names } = await declare(schema.index({ host: 1 }, partial));
+    expect(await Event.syncIndexes()).toEqual([]);
+    expect(await names()).toEqual(['host_1', 'host_1_all']);
+    expect(warn).not.toHaveBeenCalled();
+  });
+
   test('obeys autoIndex, and is made and kept by syncIndexes', async () => {
     const { Event, names } = await declare(new Schema({ host: ref('User', true) }, { autoIndex: false }));
     expect(await names()).toEqual([]);

@@ -77,8 +77,10 @@ describe.each(servers)('a oneOf value that draws on references by foreignField, 
   const { model, read } = database(kind);
   const Country = model('Country', { code: { type: String, unique: true } });
   const Tour = model('Tour', {
-    stops: [{ type: String, ref: 'Country', tie: { foreignField: 'code' } }],
+    stops: [{ type: String, ref: 'Country', tie: { foreignField: 'code', unique: true, ignoreCase: true } }],
     start: { type: String, tie: { oneOf: 'stops' } },
+    nights: [{ type: String, tie: { oneOf: 'stops', onRemove: 'pull' } }],
+    hotels: [{ _id: false, in: { type: String, tie: { oneOf: 'nights', onRemove: 'pull' } } }],
     end: { type: String, ref: 'Country', tie: { oneOf: 'stops', foreignField: 'code' } },
   });
 
@@ -87,5 +89,29 @@ describe.each(servers)('a oneOf value that draws on references by foreignField, 
     const tour = await Tour.create({ stops: ['UK', 'FR'], start: 'UK', end: 'UK' });
     await Country.updateOne({ code: 'UK' }, { code: 'GB' });
     expect(await read(tour)).toMatchObject({ stops: ['GB', 'FR'], start: 'GB', end: 'GB' });
+  });
+
+  test('follows in any spelling that the list ignores, and through another such list', async () => {
+    await Country.create({ code: 'UK' });
+    const tour = await Tour.create({ stops: ['UK'], nights: ['uk'], hotels: [{ in: 'uk' }] });
+    await Country.updateOne({ code: 'UK' }, { code: 'GB' });
+    expect(await read(tour)).toMatchObject({ nights: ['GB'], hotels: [{ in: 'GB' }] });
+  });
+});
+
+describe.each(servers)('a writable inverse by foreignField on a %s', (kind) => {
+  const { model, read } = database(kind);
+  const Country = model('Country', { code: { type: String, unique: true }, cities: [ref('City')] });
+  const inverse = { path: 'cities', writable: true };
+  const City = model('City', {
+    country: { type: String, ref: 'Country', tie: { foreignField: 'code', inverse } },
+  });
+
+  test('drops a holder in the write that changes the field', async () => {
+    const country = await Country.create({ code: 'UK' });
+    const [stays, leaves] = await City.insertMany([{ country: 'UK' }, { country: 'UK' }]);
+    await country.updateOne({ code: 'GB', $pull: { cities: leaves._id } });
+    expect([(await read(stays)).country, (await read(leaves)).country]).toEqual(['GB', null]);
+    expect((await read(country)).cities).toEqual([stays._id]);
   });
 });
