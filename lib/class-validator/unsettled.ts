@@ -1,6 +1,5 @@
 // Validation comes before the write, which may still fill or edit some paths. Only the write can judge those.
 import type { Document, Schema } from 'mongoose';
-import { isDoc } from '../data/values';
 import type { Choice } from '../declare/graph';
 import { followsRemoval, namesOfChoice, withChoiceEffects } from '../documents/choices';
 import { contentOf } from '../documents/data';
@@ -8,6 +7,7 @@ import { modelOf } from '../documents/identity';
 import { type Names, touches } from '../documents/names';
 import { type Profile, profileOf } from '../documents/profile';
 import { unsavedNames } from '../documents/unsaved';
+import { timestampsOf } from '../intercept/mongoose';
 import { ALL } from '../plan/row';
 import type { Subjects } from './subjects';
 
@@ -50,10 +50,5 @@ function editedBy(choice: Choice, isNew: boolean): string[] {
 
 /** The paths that Mongoose itself sets after validation. */
 function stampsOf(schema: Schema): string[] {
-  const timestamps: unknown = schema.get('timestamps');
-  const times = ['createdAt', 'updatedAt'].map((name) => {
-    const given = isDoc(timestamps) ? (timestamps[name] ?? true) : timestamps;
-    return given === true ? name : given;
-  });
-  return [...times, schema.get('versionKey')].filter((name) => typeof name === 'string');
+  return [...timestampsOf(schema), schema.get('versionKey')].filter((name) => typeof name === 'string');
 }

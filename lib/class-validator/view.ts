@@ -1,8 +1,8 @@
 // What a decorator is shown of a stored value. It depends on the schema, and never on how the value was written.
 import type { mongo, Schema, SchemaType } from 'mongoose';
 import { obtain } from '../data/collections';
-import { type Doc, equal, isDate, isDoc, isList, keyOf, numberOf, plain } from '../data/values';
-import { embeddedDiscriminatorsOf } from '../intercept/mongoose';
+import { type Doc, isDate, isDoc, isList, keyOf, numberOf, plain } from '../data/values';
+import { variantOf } from '../intercept/mongoose';
 
 /** How to show the types that JavaScript has no value for, and big integers. */
 export type Form = 'usual' | 'number' | 'instance';
@@ -13,11 +13,6 @@ const UUID_SUBTYPE = 4;
 export function viewOf(subject: Doc, field: string, schema: Schema, form: Form): unknown {
   const value = Object.hasOwn(subject, field) ? subject[field] : undefined;
   return viewAt(value, variantOf(schema, subject), field, form);
-}
-
-function variantOf(schema: Schema, subject: Doc): Schema {
-  const variants = embeddedDiscriminatorsOf(schema);
-  return variants.find(({ only }) => equal(subject[only.field], only.is))?.schema ?? schema;
 }
 
 function viewAt(value: unknown, schema: Schema, name: string, form: Form): unknown {

@@ -4,6 +4,7 @@ import { type Path, valueAt } from '../data/path';
 import { type Doc, elementsOf, equal, isDoc, isList, keyOf, storable } from '../data/values';
 import { type Field, fieldsOf } from '../declare/fields';
 import type { Derived, Space } from '../declare/graph';
+import { timestampsOf } from '../intercept/mongoose';
 import type { Draft } from '../plan/draft';
 import { isWithin, mentionsOf, overlap } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
@@ -24,7 +25,7 @@ export function admitCopies(derived: Derived, changes: readonly Change[], draft:
   }
 }
 
-/** Whether `given` is `stored`, but for the defaults that Mongoose fills in at any depth of a copy. */
+/** Whether `given` is `stored`, but for the defaults and timestamps that Mongoose fills in at any depth of a copy. */
 function onlyAddsDefaults(copy: Field, name: string, stored: unknown, given: unknown): boolean {
   if (equal(stored, given)) return true;
   if (isList(stored) && isList(given))
@@ -32,10 +33,12 @@ function onlyAddsDefaults(copy: Field, name: string, stored: unknown, given: unk
       stored.length === given.length && given.every((one, i) => onlyAddsDefaults(copy, name, stored[i], one))
     );
   const field = name === copy.name ? copy : fieldsOf(copy.model).find((other) => other.name === name);
-  // A nested path has no field, and Mongoose makes its object for the defaults in it.
-  if (isDoc(given) && (isDoc(stored) || (stored == null && !field))) {
-    return Object.keys({ ...stored, ...given }).every((key) =>
-      onlyAddsDefaults(copy, `${name}.${key}`, valueAt(stored, [key]), given[key]),
+  const stamps = field?.schema ? timestampsOf(field.schema) : [];
+  // A nested path has no field, and Mongoose makes its object for the defaults in it. A stamp makes one too.
+  if (isDoc(given) && (isDoc(stored) || (stored == null && (!field || stamps.some((key) => key in given))))) {
+    return Object.keys({ ...stored, ...given }).every(
+      (key) =>
+        stamps.includes(key) || onlyAddsDefaults(copy, `${name}.${key}`, valueAt(stored, [key]), given[key]),
     );
   }
   if (stored != null || !field) return false;

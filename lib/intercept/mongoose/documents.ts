@@ -1,6 +1,7 @@
-import type { Document, Error as MongooseError, SchemaType } from 'mongoose';
-import type { Doc } from '../../data/values';
+import type { Document, Error as MongooseError, Schema, SchemaType } from 'mongoose';
+import { type Doc, equal, isDoc } from '../../data/values';
 import type { AnyModel } from '../../declare/graph';
+import { embeddedDiscriminatorsOf } from './schemas';
 import type { Method } from './wrap';
 
 const NOTES = Symbol('mongoose-ties');
@@ -75,6 +76,21 @@ export const castStored = (type: SchemaType, value: unknown, owner: Document): u
     : value === null
       ? null
       : (type.cast(value, owner, true, undefined, {}) as unknown);
+
+/** The schema, or the embedded discriminator of it, that loading picks for an entry. */
+export function variantOf(schema: Schema, entry: Doc): Schema {
+  const variants = embeddedDiscriminatorsOf(schema);
+  return variants.find(({ only }) => equal(entry[only.field], only.is))?.schema ?? schema;
+}
+
+/** The paths that Mongoose stamps in the documents of a schema. */
+export function timestampsOf(schema: Schema): string[] {
+  const timestamps: unknown = schema.get('timestamps');
+  return ['createdAt', 'updatedAt'].flatMap((name) => {
+    const given = isDoc(timestamps) ? (timestamps[name] ?? true) : timestamps;
+    return given === true ? name : typeof given === 'string' ? given : [];
+  });
+}
 
 /** Drops the earlier value by which Mongoose tells that setting a path changes nothing. */
 export function forgetEarlierValue(doc: Document, root: string): void {
