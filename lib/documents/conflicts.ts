@@ -1,10 +1,12 @@
 import type { Document } from 'mongoose';
 import { distinctBy, obtain } from '../data/collections';
-import { type Doc, elementsOf, keyOf } from '../data/values';
+import { type Doc, elementsOf, equal, keyOf } from '../data/values';
+import type { Field } from '../declare/fields';
 import type { Derived } from '../declare/graph';
 import { attemptsOf, type Delta, requireUnchanged } from '../intercept/mongoose';
 import { isWithin, overlap } from '../plan/mentions';
 import { isOwnInverse } from '../rules/links';
+import { cast } from './as-loaded';
 import { dataOf, isLoaded } from './data';
 import { lastSeen } from './memory';
 import type { Profile } from './profile';
@@ -15,16 +17,32 @@ import type { Profile } from './profile';
  */
 export function guardWritable(doc: Document, { writable }: Profile, delta: Delta): void {
   for (const derived of writable) {
-    const { name, isList } = derived.field;
+    const { field } = derived;
     const write = overwriteOf(derived, delta.update);
-    if (!write || !isLoaded(doc, name)) continue;
-    const seen = statesSeen(doc, name);
-    let condition: Doc;
-    if (write.isWhole && isList) condition = differsOnlyAsEdited(name, seen, elementsOf(write.value));
-    else if (isList) condition = { $expr: { $in: [listAt(name), { $literal: seen.map(elementsOf) }] } };
-    else condition = { [name]: { $in: [...seen, write.value].map((value) => value ?? null) } };
-    requireUnchanged(doc, delta, condition);
+    if (!write || !isLoaded(doc, field.name)) continue;
+    const given = statesSeen(doc, field.name);
+    if (given.includes(undefined)) continue;
+    const seen = given.map((state) => cast(field.type, state));
+    const condition = allowing(field, seen, write);
+    // Values of another type came from JSON, or else are really stored so.
+    requireUnchanged(
+      doc,
+      delta,
+      equal(given, seen) ? condition : { $or: [condition, isOneOf(field, given)] },
+    );
   }
+}
+
+function allowing(field: Field, seen: unknown[], write: { isWhole: boolean; value: unknown }): Doc {
+  if (!field.isList) return isOneOf(field, [...seen, write.value]);
+  return write.isWhole
+    ? differsOnlyAsEdited(field.name, seen, elementsOf(write.value))
+    : isOneOf(field, seen);
+}
+
+function isOneOf({ name, isList }: Field, states: unknown[]): Doc {
+  if (isList) return { $expr: { $in: [listAt(name), { $literal: states.map(elementsOf) }] } };
+  return { [name]: { $in: states.map((value) => value ?? null) } };
 }
 
 /** The part of an update that goes by what was loaded. A push or a pull names its members, and does not. */

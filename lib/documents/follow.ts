@@ -1,11 +1,10 @@
 import type { ClientSession } from 'mongoose';
 import { distinct } from '../data/collections';
-import { rootOf } from '../data/path';
 import { isDocument, rawFields } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
 import { keyOfTarget, linkKeysIn } from './data';
-import { memoryOf, rememberStored } from './memory';
-import { touches } from './names';
+import { memoryOf, NOTHING, rememberStored } from './memory';
+import { rootsAmong, touches } from './names';
 import { refresh, warnOfStale } from './refresh';
 import { StaleFinder, type Written } from './stale';
 
@@ -25,14 +24,15 @@ export function follow(
 }
 
 /** Makes what was written the document's new starting point, and lets go of the targets that have left. */
-function rememberWrite({ holder, profile, change }: Written): void {
+function rememberWrite({ holder, profile, change, sent }: Written): void {
   if (!isDocument(holder) || change === 'deleted') return;
   let roots = distinct([...profile.remembered, ...profile.linkRoots]);
-  if (change !== 'inserted') {
-    roots = roots.filter((root) => change.some((name) => rootOf(name) === root));
+  if (change === 'inserted') memoryOf(holder).stored ??= NOTHING;
+  else {
+    roots = rootsAmong(roots, change);
     if (roots.length === 0) return;
   }
-  rememberStored(holder, profile, roots);
+  rememberStored(holder, profile, roots, sent);
 
   const { seen, targets } = memoryOf(holder);
   for (const name of seen?.keys() ?? [])

@@ -2,6 +2,7 @@ import type { Document } from 'mongoose';
 import { valueAt } from '../data/path';
 import type { Doc } from '../data/values';
 import { notesOf, rawFields } from '../intercept/mongoose';
+import { castFields } from './as-loaded';
 import { collectDocuments, dataIn, dataOf } from './data';
 import type { Profile } from './profile';
 
@@ -15,6 +16,8 @@ export interface Saving {
   readonly version: unknown;
   /** The paths of its update. */
   paths: readonly string[];
+  /** The remembered fields as it sent them, since the app may edit them again before it ends. */
+  sent?: Doc;
   /** Takes back the edits that were made for the sake of validation. */
   undoProvisional?: () => void;
   /** To call when it is over, stored or not. */
@@ -23,7 +26,7 @@ export interface Saving {
 
 /** What the library knows about one loaded document. */
 interface Memory {
-  /** Its fields as they were last seen stored, possibly populated. */
+  /** Its fields as they were last seen stored, possibly populated or uncast. Undefined if it never saw them. */
   stored?: Doc;
   /** By name, the writable inverses that are better known than `stored` has them: populating hides ids. */
   seen?: Map<string, unknown>;
@@ -35,6 +38,9 @@ interface Memory {
   /** For the copy that a populated array made: the document or key that it was given, and what it copied. */
   origin?: { readonly given: unknown; data: Doc };
 }
+
+/** What was stored of a document before its insertion. */
+export const NOTHING: Doc = {};
 
 export const memoryOf = (doc: Document): Memory => notesOf(doc);
 
@@ -49,22 +55,38 @@ export function targetsOf(doc: Document, { linkRoots }: Profile): Set<Document> 
   return targets;
 }
 
-/** What a document last knew to be stored in a writable inverse. */
+/** Some top-level fields as a document last saw them stored, in the types of its schema. */
+export function lastStored(doc: Document, roots: readonly string[]): Doc | undefined {
+  const { stored } = memoryOf(doc);
+  return stored && castFields(doc.schema, dataIn(stored, roots));
+}
+
+/** What a document last knew to be stored in a writable inverse, uncast. Undefined if it knows nothing. */
 export function lastSeen(doc: Document, name: string): unknown {
   const { seen, stored } = memoryOf(doc);
-  return seen?.has(name) ? seen.get(name) : dataOf(valueAt(stored, name.split('.')));
+  if (seen?.has(name)) return seen.get(name) ?? null;
+  return stored && (dataOf(valueAt(stored, name.split('.'))) ?? null);
 }
 
 export function rememberSeen(doc: Document, name: string, stored: unknown): void {
   (memoryOf(doc).seen ??= new Map()).set(name, dataOf(stored));
 }
 
-/** Notes that some top-level fields are stored as the document has them now. */
-export function rememberStored(doc: Document, profile: Profile, roots: readonly string[]): void {
+/** A clone starts from what its original has seen. */
+export function rememberAlike(clone: Document, original: Document): void {
+  const { stored, seen } = memoryOf(original);
+  Object.assign(memoryOf(clone), { stored, seen: seen && new Map(seen) });
+}
+
+/** Notes that some top-level fields are stored as they were `sent`, or else as the document has them now. */
+export function rememberStored(doc: Document, profile: Profile, roots: readonly string[], sent?: Doc): void {
   const memory = memoryOf(doc);
+  // The other fields of a document that was never loaded would pass for empty.
+  if (!memory.stored) return;
   // The targets in the fields that are about to be forgotten.
-  if (memory.stored && roots.some((root) => profile.linkRoots.includes(root))) targetsOf(doc, profile);
-  const others = Object.entries(memory.stored ?? {}).filter(([name]) => !roots.includes(name));
+  if (memory.stored !== NOTHING && roots.some((root) => profile.linkRoots.includes(root)))
+    targetsOf(doc, profile);
+  const others = Object.entries(memory.stored).filter(([name]) => !roots.includes(name));
   const fresh = roots.filter((root) => profile.remembered.includes(root));
-  memory.stored = { ...Object.fromEntries(others), ...dataIn(rawFields(doc), fresh) };
+  memory.stored = { ...Object.fromEntries(others), ...(sent ?? dataIn(rawFields(doc), fresh)) };
 }

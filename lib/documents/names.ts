@@ -1,8 +1,13 @@
+import { rootOf } from '../data/path';
 import { overlap } from '../plan/mentions';
 import { ALL } from '../plan/row';
 
 /** Dotted names without positions. `ALL` stands for a document that comes or goes. */
 export type Names = readonly string[] | typeof ALL;
+
+/** Those of some top-level fields that a changed name is in. */
+export const rootsAmong = (roots: readonly string[], changed: readonly string[]): string[] =>
+  roots.filter((root) => changed.some((name) => rootOf(name) === root));
 
 export function touches(changed: Names, watched: Names): boolean {
   if (changed === ALL) return true;

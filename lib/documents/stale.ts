@@ -8,7 +8,7 @@ import { ALL } from '../plan/row';
 import { namesOfChoice, withChoiceEffects } from './choices';
 import { collectDocuments, dataIn, keyOfTarget, linkKeysIn } from './data';
 import { modelOf } from './identity';
-import { memoryOf, targetsOf } from './memory';
+import { lastStored, targetsOf } from './memory';
 import { type Names, touches } from './names';
 import { type Profile, profileOf } from './profile';
 import { setStored } from './stored';
@@ -20,6 +20,8 @@ export interface Written {
   readonly profile: Profile;
   readonly change: 'inserted' | 'deleted' | readonly string[];
   readonly versioned?: boolean;
+  /** The remembered fields that it changed, as they were sent. */
+  readonly sent?: Doc | undefined;
 }
 
 /** The paths of one loaded document that a write may have changed. */
@@ -127,7 +129,9 @@ export class StaleFinder {
       const holders = this.writes.filter(({ change }) => change !== 'deleted').map(({ holder }) => holder);
       return new Map(holders.filter(isDocument).map((doc) => [keyOfTarget(reference, doc), doc]));
     });
-    const states = isDocument(holder) ? [rawFields(holder), memoryOf(holder).stored ?? {}] : [holder];
+    const states = isDocument(holder)
+      ? [rawFields(holder), lastStored(holder, reference.path.roots) ?? {}]
+      : [holder];
     return states.flatMap((fields) => linkKeysIn(reference, fields)).flatMap((key) => peers.get(key) ?? []);
   }
 

@@ -4,6 +4,7 @@ import type { AnyModel } from '../declare/graph';
 import {
   isDocument,
   onAssign,
+  onClone,
   onLoad,
   populationsOf,
   schemasIn,
@@ -13,7 +14,7 @@ import {
 import { contentOf } from './data';
 import { foreignFieldOf, keptByKey, withForeignFields } from './foreign-field';
 import { modelOf, topLevelOf } from './identity';
-import { memoryOf, rememberSeen, targetsOf } from './memory';
+import { memoryOf, rememberAlike, rememberSeen, targetsOf } from './memory';
 import { profileOf } from './profile';
 
 /** Notes what a document is loaded and populated with, since an edit leaves no trace of what it replaced. */
@@ -29,6 +30,7 @@ export function watchLoading(model: AnyModel): void {
       else memory.seen?.delete(field.name);
     }
   });
+  onClone(model, rememberAlike);
   traceCopies(model);
 
   wrap<AnyModel>(model, 'populate', (self, proceed, args) => {

@@ -4,8 +4,9 @@ import type { Doc } from '../data/values';
 import { rawFields } from '../intercept/mongoose';
 import { withoutPositions } from '../plan/mentions';
 import { ALL, type Fields, union } from '../plan/row';
+import { withDefaults } from './as-loaded';
 import { dataIn } from './data';
-import { memoryOf } from './memory';
+import { lastStored } from './memory';
 import { type Names, touches } from './names';
 import type { Profile } from './profile';
 
@@ -22,10 +23,12 @@ export const unsavedNames = (doc: Document): Names =>
 export function statesOf(doc: Document, profile: Profile, fields: Fields): States | undefined {
   const after = dataIn(rawFields(doc), union(profile.space.basics, fields));
   if (doc.isNew) return { before: null, after };
-  const { stored } = memoryOf(doc);
-  if (!stored) return undefined;
   const changed = unsavedNames(doc);
   const roots = profile.remembered.filter((root) => touches(changed, [root]));
+  const stored = lastStored(doc, roots);
+  if (!stored) return undefined;
+  for (const root of Object.keys(stored))
+    stored[root] = withDefaults(stored[root], rawFields(doc)[root], doc, root);
   const unchanged = Object.entries(after).filter(([name]) => !roots.includes(name));
-  return { before: { ...Object.fromEntries(unchanged), ...dataIn(stored, roots) }, after };
+  return { before: { ...Object.fromEntries(unchanged), ...stored }, after };
 }

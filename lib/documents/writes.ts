@@ -9,16 +9,18 @@ import {
   encloseWrite,
   isDocument,
   onUpdate,
+  rawFields,
   rawValue,
   wrap,
 } from '../intercept/mongoose';
 import { tiesAreOff } from '../intercept/without-ties';
 import { withoutPositions } from '../plan/mentions';
 import { guardWritable } from './conflicts';
+import { dataIn } from './data';
 import { follow } from './follow';
 import { modelOf } from './identity';
 import { memoryOf, type Saving } from './memory';
-import { touches } from './names';
+import { rootsAmong, touches } from './names';
 import { type Profile, profileOf } from './profile';
 import { pullWithoutCopies } from './pulls';
 import type { Written } from './stale';
@@ -35,7 +37,9 @@ export function followWrites(model: AnyModel): void {
     const { saving } = memoryOf(doc);
     if (!saving) return;
     saving.paths = paths;
-    if (!touches(paths, saving.profile.triggers) || tiesAreOff()) return;
+    if (!touches(paths, saving.profile.triggers)) return;
+    saving.sent = dataIn(rawFields(doc), rootsAmong(saving.profile.remembered, paths));
+    if (tiesAreOff()) return;
     guardWritable(doc, saving.profile, delta);
     pullWithoutCopies(saving.profile, delta);
   });
@@ -89,11 +93,12 @@ function end(doc: Document, saving: Saving): void {
   for (const cleanup of saving.cleanups) cleanup();
 }
 
-const written = (doc: Document, profile: Profile, { isNew, paths, version }: Saving): Written => ({
+const written = (doc: Document, profile: Profile, { isNew, paths, version, sent }: Saving): Written => ({
   holder: doc,
   profile,
   change: isNew ? 'inserted' : distinct(paths.map(withoutPositions)),
   versioned: versionOf(doc, profile) !== version,
+  sent,
 });
 
 async function save(doc: Document, saving: Saving, proceed: () => unknown): Promise<unknown> {
@@ -107,9 +112,11 @@ async function save(doc: Document, saving: Saving, proceed: () => unknown): Prom
   }
 }
 
-/** The write must not send the provisional edits. */
 function beforeWrite(this: Document): void {
-  memoryOf(this).saving?.undoProvisional?.();
+  const { saving } = memoryOf(this);
+  // The write must not send the provisional edits.
+  saving?.undoProvisional?.();
+  if (saving?.isNew) saving.sent = dataIn(rawFields(this), saving.profile.remembered);
 }
 
 function afterSave(this: Document): Promise<void> | undefined {

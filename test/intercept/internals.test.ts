@@ -225,6 +225,24 @@ describe('documents', () => {
     expect(await db.read(post)).toMatchObject({ title: 'B', __v: 5 });
   });
 
+  test('requireUnchanged outlasts an $and in the $where of the document', async () => {
+    const Post = fresh();
+    below.onUpdate(Post, (doc, _, delta) => below.requireUnchanged(doc, delta, { title: 'Z' }));
+    const post = await db.seed(Post, { title: 'A' });
+    post.$where = { $and: [{ title: 'A' }] };
+    await expect(post.set({ title: 'B' }).save()).rejects.toMatchObject({ name: 'VersionError' });
+  });
+
+  test('onClone reports a clone, which has notes of its own', () => {
+    const Post = fresh();
+    const reported: unknown[] = [];
+    below.onClone(Post, (...docs) => reported.push(...docs));
+    const post = new Post();
+    Object.assign(below.notesOf(post), { noted: true });
+    const clone = post.$clone();
+    expect([reported[0] === clone, reported[1] === post, below.notesOf(clone)]).toEqual([true, true, {}]);
+  });
+
   test('attemptsOf is one object for as long as a transaction is retried', async () => {
     const post = await db.seed(fresh(), {});
     const found: unknown[] = [];

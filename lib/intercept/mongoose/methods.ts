@@ -54,6 +54,15 @@ export function onLoad(model: AnyModel, listener: (doc: Document, data: Doc) => 
   });
 }
 
+/** Reports each `$clone`, which copies nothing of `notesOf`. */
+export function onClone(model: AnyModel, listener: (clone: Document, original: Document) => void): void {
+  wrap<Document>(prototypeOf(model), '$clone', (doc, proceed) => {
+    const clone = proceed() as Document;
+    listener(clone, doc);
+    return clone;
+  });
+}
+
 /** Leaves some of the paths that Mongoose would save out of the update, for `save` and `bulkSave` alike. */
 export function omitFromUpdate(model: AnyModel, omits: (doc: Document, path: string) => boolean): void {
   wrap<Document>(prototypeOf(model), '$__dirty', (doc, proceed) =>
@@ -86,7 +95,15 @@ const VERSIONED = 4;
 
 /** Adds a condition to a save, which fails as on an old version if it is not met. */
 export function requireUnchanged(doc: Document, { filter }: Delta, condition: Doc): void {
-  filter.$and = [...elementsOf(filter.$and), condition];
+  const own = [...elementsOf(filter.$and), condition];
+  let all = own;
+  // Mongoose goes on to assign each key of `doc.$where` to this filter.
+  Object.defineProperty(filter, '$and', {
+    configurable: true,
+    enumerable: true,
+    get: () => all,
+    set: (given) => (all = [...own, ...elementsOf(given)]),
+  });
   if (doc.schema.get('versionKey')) stateOf(doc).version ||= VERSIONED;
 }
 
