@@ -1,5 +1,5 @@
-import { distinct } from '../data/collections';
-import { equal, keyOf, plain } from '../data/values';
+import { distinct, obtain } from '../data/collections';
+import { equal, isDoc, keyOf, plain } from '../data/values';
 import type { Space } from '../declare/graph';
 import { isComplete } from '../documents/data';
 import { touches } from '../documents/names';
@@ -10,6 +10,7 @@ import { ALL } from '../plan/row';
 import type { Rule } from '../rules/rule';
 import { type Case, casesOf, pathOf } from './cases';
 import type { Check } from './checks';
+import { minimizerOf } from './minimized';
 import { type IsKnown, type Outcome, runAll, runSync } from './outcomes';
 import { type Subjects, subjectsIn } from './subjects';
 import { unsettledIn } from './unsettled';
@@ -34,7 +35,12 @@ function classRule(space: Space, subjects: Subjects): Rule & Inspector {
       const { name } = path.to(field);
       return isComplete(doc, name) && !touches(unsettled, [name]);
     };
-    const due = casesOf(subjects, before, after).filter((one) => wants(pathOf(one)));
+    const minimized = minimizerOf(doc);
+    const shown = new Map<object, unknown>();
+    const due = casesOf(subjects, before, after).flatMap((one) => {
+      const subject = obtain(shown, one.subject, () => minimized(one.subject, one.at));
+      return isDoc(subject) && wants(pathOf(one)) ? [{ ...one, subject }] : [];
+    });
     return { cases: due.filter(({ check }) => check.isComputed || isKnown(check.property)), isKnown };
   }
 
