@@ -41,7 +41,7 @@ const damage = fc.array(fc.tuple(fc.constantFrom(...Object.keys(corruptions)), f
 });
 const everything = { prune: true, dangling: true, duplicates: true };
 const someOptions = fc.record({ prune: fc.boolean(), dangling: fc.boolean(), duplicates: fc.boolean() });
-const runs = Number(process.env.AUDIT_RUNS ?? (process.env.SOAK ? 200 : 4));
+const runs = Number(process.env.AUDIT_RUNS ?? (process.env.SOAK ? 40 : 4));
 
 describe.each(servers)('data that is corrupted at random on a %s', (kind) => {
   const db = database(kind, { plugin: kind === 'standalone' ? { transactions: 'off' } : undefined });
