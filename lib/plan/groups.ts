@@ -5,7 +5,7 @@ import type { Space } from '../declare/graph';
 import { type Link, linksOf } from '../rules/links';
 import { mentionsOf, namesIn, overlap } from './mentions';
 import { asStored } from './offline';
-import { idOf, isBatchable, isReplacement, type Write } from './write';
+import { isBatchable, isReplacement, type Write } from './write';
 
 /** One operation of a batch. */
 export interface Operation {
