@@ -1,5 +1,5 @@
+import { isDeepStrictEqual } from 'node:util';
 import { obtain } from '../data/collections';
-import { keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
 import { Budget } from '../plan/budget';
 import { commutes } from '../plan/groups';
@@ -33,10 +33,12 @@ export const canJoin = (write: Write): boolean =>
   idOf(write) !== undefined &&
   !withHooks.get(write.space)?.has(write.kind);
 
-/** Writes are joined only with others whose options are the same. */
-export function optionsKey({ options }: Write): string {
+/** Writes are joined only with others whose options are the same. An app may add its own, of any shape. */
+export const haveSameOptions = (a: Write, b: Write): boolean => isDeepStrictEqual(sharedOf(a), sharedOf(b));
+
+function sharedOf({ options }: Write): object {
   const { arrayFilters, projection, returnDocument, includeResultMetadata, upsert, ...shared } = options;
-  return keyOf(Object.entries(shared).filter(([, value]) => value !== undefined));
+  return Object.fromEntries(Object.entries(shared).filter(([, value]) => value !== undefined));
 }
 
 /** A way to send writes of one type that reads less than the general route, if there is one. */

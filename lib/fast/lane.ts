@@ -7,7 +7,7 @@ import { idOf, type Write } from '../plan/write';
 import { isRetryable, pauseBefore, type Terms } from '../run/attempts';
 import { isUndecided } from '../run/failures';
 import type { GuardedUpdate } from './guard';
-import { commitTogether, type Member, optionsKey } from './joined';
+import { commitTogether, haveSameOptions, type Member } from './joined';
 
 const MOST_CALLS = 128;
 /** A queue this short is not worth two commits. */
@@ -20,8 +20,6 @@ const PATIENCE_MS = 100;
 type Outcome = { result: unknown } | { error: unknown } | { alone: () => void };
 
 interface Call extends Member {
-  /** Worked out only when there is another call to compare it with. */
-  options?: string;
   readonly since: number;
   readonly answer: (outcome: Outcome) => void;
 }
@@ -29,9 +27,6 @@ interface Call extends Member {
 interface Batch {
   timer?: NodeJS.Timeout;
 }
-
-const optionsOf = (call: Call) => (call.options ??= optionsKey(call.write));
-const isAlike = (call: Call, other: Call | undefined) => !other || optionsOf(call) === optionsOf(other);
 
 const lanes = new WeakMap<Space, Lane>();
 
@@ -92,8 +87,10 @@ class Lane {
     );
     this.queue = this.queue.filter((call) => {
       if (batch.length === most) return true;
-      const { document } = call;
-      const waits = this.busy.has(document) || passed.has(document) || !isAlike(call, batch[0]);
+      const { document, write } = call;
+      const [first] = batch;
+      const isHeld = this.busy.has(document) || passed.has(document);
+      const waits = isHeld || (first !== undefined && !haveSameOptions(write, first.write));
       if (waits) passed.add(document);
       else batch.push(call);
       return waits;

@@ -32,6 +32,7 @@ export function suspect(group: Group, error: unknown): Fault {
  * key, it is the operation that fails after those before it have passed, which a bisection finds.
  */
 export async function blame(scope: Scope, group: Group, groupError: unknown): Promise<Fault> {
+  if (group.length === 1) return { operation: group[0], error: groupError };
   const guess = group.indexOf(suspect(group, groupError).operation);
   const askHooks = !findingsOf(groupError);
   // The server stopped at the write that it turned down, which a trial might not send.

@@ -153,3 +153,23 @@ test.each(servers)(
     expect(await stored(Post)).toMatchObject([{ tags: ['a', 'b'] }]);
   },
 );
+
+test("concurrent calls may carry a circular option of the app's own", async () => {
+  const { connection, stored } = await connect();
+  const User = connection.model('User', new Schema({ events: [ref('Event')] }));
+  const Event = connection.model('Event', new Schema({ guests: [ref('User', { inverse: 'events' })] }));
+  const [ada, events] = [await User.create({}), await Event.insertMany([{}, {}, {}, {}])];
+
+  await Promise.all(
+    events.map(({ _id }) => {
+      const request: Record<string, unknown> = {};
+      request.self = request;
+      return Event.collection.updateOne(
+        { _id },
+        { $push: { guests: ada._id } } as object,
+        { request } as object,
+      );
+    }),
+  );
+  expect((await stored(User))[0]!.events).toHaveLength(4);
+});
