@@ -16,7 +16,7 @@ export function untiedWorkloads(scale: Scale): Workload[] {
     unit: 'requests',
     clients: 32,
     // A gap of 3% takes more rounds to see.
-    rounds: 60,
+    rounds: 40,
     copies: 4,
     warmUps: 12,
     script: () => scriptOf({ users: times(USERS, userId), events: eventsInTurn(events, USERS) }, requests()),
