@@ -40,10 +40,12 @@ export const distinct = <T>(items: Iterable<T>): T[] => [...new Set(items)];
 
 /** The first item of each key. */
 export function distinctBy<T>(items: Iterable<T>, key: (item: T) => string): T[] {
-  const seen = new Set<string>();
-  const firsts: T[] = [];
-  for (const item of items) if (seen.size < seen.add(key(item)).size) firsts.push(item);
-  return firsts;
+  const firsts = new Map<string, T>();
+  for (const item of items) {
+    const name = key(item);
+    if (!firsts.has(name)) firsts.set(name, item);
+  }
+  return [...firsts.values()];
 }
 
 export function* chunksOf<T>(items: readonly T[], size: number): Generator<T[]> {

@@ -66,12 +66,10 @@ function noteUnplugged(space: Space, model: AnyModel, cameLate: boolean): void {
   const problem = cameLate
     ? 'its model was compiled before the plugin was applied. Apply it first, in a module that the models import.'
     : 'its model does not have the plugin. Call `mongoose.plugin(ties)` before the models are compiled.';
-  try {
+  const refuse = () => {
     for (const field of fieldsOf(model)) if (field.tie) field.fail(problem);
-  } catch (error) {
-    if (!(error instanceof DeclarationError)) throw error;
-    space[cameLate ? 'fault' : 'ignored'] ??= error;
-  }
+  };
+  blame([space], refuse, cameLate ? 'fault' : 'ignored');
 }
 
 /** Ties a reference to each model that it can point at. */
@@ -176,11 +174,11 @@ function install(rules: readonly Rule[]): void {
 }
 
 /** A mistake refuses the writes of the collections that it concerns, and leaves the others working. */
-function blame(spaces: readonly Space[], build: () => void): void {
+function blame(spaces: readonly Space[], build: () => void, as: 'fault' | 'ignored' = 'fault'): void {
   try {
     build();
   } catch (error) {
     if (!(error instanceof DeclarationError)) throw error;
-    for (const space of spaces) space.fault ??= error;
+    for (const space of spaces) space[as] ??= error;
   }
 }

@@ -3,6 +3,7 @@ import { chunksOf, distinct, distinctBy, groupBy } from '../data/collections';
 import { rootOf } from '../data/path';
 import { type Doc, keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
+import { messageOf, warn } from '../errors';
 import { IDS_PER_QUERY } from '../plan/draft';
 import { passThrough } from '../run/dispatch';
 import { scopeOf } from '../run/scope';
@@ -29,11 +30,7 @@ export async function refresh(stale: readonly Stale[], session: ClientSession | 
 
 /** A stored write must not look failed, or the app would make it again. */
 export function warnOfStale(error: unknown): void {
-  const reason = error instanceof Error ? error.message : String(error);
-  process.emitWarning(
-    `A write is stored, but its loaded documents could not be refreshed: ${reason}`,
-    'MongooseTiesWarning',
-  );
+  warn(`A write is stored, but its loaded documents could not be refreshed: ${messageOf(error)}`);
 }
 
 const namesOf = ({ kept, edited }: Stale) => [...kept, ...edited];

@@ -1,4 +1,4 @@
-import { obtain } from '../data/collections';
+import { obtain, surplus } from '../data/collections';
 import { valueAt } from '../data/path';
 import { type Doc, keyOf } from '../data/values';
 import type { Space } from '../declare/graph';
@@ -18,8 +18,7 @@ function inFreeingOrder({ uniqueIndexes }: Space, rows: readonly Row[]): Set<Row
     doc
       ? uniqueIndexes.map((names) => keyOf([names, names.map((name) => valueAt(doc, name.split('.')))]))
       : [];
-  const only = (doc: Doc | null, other: Doc | null) =>
-    keysOf(doc).filter((key) => !keysOf(other).includes(key));
+  const only = (doc: Doc | null, other: Doc | null) => surplus(keysOf(other), keysOf(doc), String);
 
   const holding = new Map<string, number>();
   const wanting = new Map<string, Row[]>();

@@ -22,7 +22,7 @@ export interface Hooks {
 
 const inside = (schema: Schema) => schema as unknown as SchemaInternals;
 
-function variantOf(schema: Schema): Only | undefined {
+function conditionOf(schema: Schema): Only | undefined {
   const mapping = inside(schema).discriminatorMapping;
   return mapping && !mapping.isRoot ? { field: mapping.key, is: storable(mapping.value) } : undefined;
 }
@@ -32,11 +32,11 @@ const lastCompiled = new WeakMap<object, AnyModel>();
 
 /** For a discriminator: its base schema, and the condition that tells its documents from the others. */
 export function discriminatorOf(model: AnyModel): { base: Schema; only: Only } | undefined {
-  const only = variantOf(model.schema);
+  const only = conditionOf(model.schema);
   if (!only) return undefined;
   const isBase = (other: AnyModel | undefined) =>
     other?.collection === model.collection &&
-    !variantOf(other.schema) &&
+    !conditionOf(other.schema) &&
     model.modelName in (inside(other.schema).discriminators ?? {});
   // A clone of the discriminator's schema no longer names its base.
   const base =
@@ -47,7 +47,7 @@ export function discriminatorOf(model: AnyModel): { base: Schema; only: Only } |
 
 export function embeddedDiscriminatorsOf(schema: Schema): { schema: Schema; only: Only }[] {
   return Object.values(inside(schema).discriminators ?? {}).flatMap((variant) => {
-    const only = variantOf(variant);
+    const only = conditionOf(variant);
     return only ? [{ schema: variant, only }] : [];
   });
 }
@@ -99,7 +99,7 @@ export function notesOn(schema: Schema, topic: string): unknown[] {
  */
 export function onEveryModel(schema: Schema, listener: (model: AnyModel) => void): void {
   wrap<AnyModel>(inside(schema).base.Model, 'init', (model, proceed) => {
-    if (!variantOf(model.schema)) lastCompiled.set(model.collection, model);
+    if (!conditionOf(model.schema)) lastCompiled.set(model.collection, model);
     listener(model);
     return proceed();
   });
