@@ -54,7 +54,11 @@ export function shortcutFor(
 }
 
 /** One attempt at all of `members` in one transaction. If any of them fails, nothing is stored. */
-export function commitTogether(first: Member, members: readonly Member[]): Promise<Map<Member, unknown>> {
+export function commitTogether(
+  first: Member,
+  members: readonly Member[],
+  beforeCommit: () => void,
+): Promise<Map<Member, unknown>> {
   return transact(scopeOf(first.write), async (unit) => {
     const results = new Map<Member, unknown>();
     const budget = new Budget(limits);
@@ -69,6 +73,7 @@ export function commitTogether(first: Member, members: readonly Member[]): Promi
       if (unit.notices.length > 0) leave();
       group.forEach((member, i) => results.set(member, outcomes[i]));
     }
+    beforeCommit();
     return results;
   });
 }

@@ -16,6 +16,8 @@ const LEAST_SPLIT = 16;
 const MOST_DELAY_MS = 50;
 /** How long a batch retries as a whole, before it looks for the call that conflicts. */
 const PATIENCE_MS = 100;
+/** How long after a conflict each batch waits for the last one's commit, since they may share a target. */
+const CAUTION_MS = 1000;
 
 type Outcome = { result: unknown } | { error: unknown } | { alone: () => void };
 
@@ -32,13 +34,14 @@ const lanes = new WeakMap<Space, Lane>();
 
 export const laneOf = (space: Space): Lane => obtain(lanes, space, () => new Lane());
 
-/** Joins the calls that reach one collection while a commit is in flight into the next transaction. */
+/** Joins the calls that reach one collection while a transaction is under way into the next one. */
 class Lane {
   private queue: Call[] = [];
   /** For each document, how many of its calls are under way. Its later calls wait for those. */
   private readonly busy = new Map<string, number>();
   private current: Batch | undefined;
   private lastSize = 0;
+  private lastConflict = -Infinity;
 
   /** Resolves after the commit. A call that cannot go with others runs `alone`, in its caller's async context. */
   async submit(write: Write, guarded: GuardedUpdate | undefined, alone: (terms: Terms) => Promise<unknown>) {
@@ -63,13 +66,19 @@ class Lane {
     if (calls.length === 0) return;
     const batch = (this.current = {});
     this.lastSize = calls.length;
-    void this.run(calls).finally(() => {
+    void this.run(calls, batch).finally(() => {
       this.release(batch);
     });
     this.advance();
   }
 
-  /** Lets the next batch start, when `batch` is done or has kept it waiting too long. */
+  /** A commit mostly waits for the disk and for other members, so the next batch can write meanwhile. */
+  private overlap(batch: Batch): void {
+    // Not at once, so that the commit is on its way first.
+    if (performance.now() - this.lastConflict > CAUTION_MS) setImmediate(this.release, batch);
+  }
+
+  /** Lets the next batch start, when `batch` is committing, is done or has kept it waiting too long. */
   private readonly release = (batch: Batch): void => {
     clearTimeout(batch.timer);
     if (this.current !== batch) return;
@@ -100,7 +109,7 @@ class Lane {
   }
 
   /** Joined calls share a fate, so a batch that fails is halved until each call meets only its own. */
-  private async run(calls: readonly Call[]): Promise<void> {
+  private async run(calls: readonly Call[], batch: Batch): Promise<void> {
     const [first] = calls;
     if (!first) return;
     if (calls.length === 1) {
@@ -116,7 +125,9 @@ class Lane {
     const patience = documents.length > 1 ? PATIENCE_MS : first.write.space.settings.timeoutMS;
     for (let attempt = 0; ; attempt++) {
       try {
-        const results = await commitTogether(first, calls);
+        const results = await commitTogether(first, calls, () => {
+          this.overlap(batch);
+        });
         for (const call of calls) call.answer({ result: results.get(call) });
         this.finish(calls);
         return;
@@ -126,12 +137,14 @@ class Lane {
           this.finish(calls);
           return;
         }
+        if (isRetryable(error)) this.lastConflict = performance.now();
         if (!isRetryable(error) || (attempt > 0 && performance.now() - first.since > patience)) break;
         await sleep(pauseBefore(attempt));
       }
     }
-    if (documents.length > 1) await Promise.all(halves(documents).map((half) => this.run(half.flat())));
-    else for (const half of halves(calls)) await this.run(half);
+    if (documents.length > 1)
+      await Promise.all(halves(documents).map((half) => this.run(half.flat(), batch)));
+    else for (const half of halves(calls)) await this.run(half, batch);
   }
 
   private finish(calls: readonly Call[]): void {

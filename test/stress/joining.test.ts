@@ -256,6 +256,31 @@ describe('calls that arrive together', () => {
     expect(await app.problems()).toEqual([]);
   });
 
+  test('are each applied once when a batch writes the target of one that is still committing', async () => {
+    const fresh = await openRelayed(app);
+    events = await app.many('Event', 60);
+    const sent: Command[] = [];
+    let rivalHasWritten = () => {};
+    const rival = new Promise<void>((resolve) => (rivalHasWritten = resolve));
+    let held = false;
+
+    const [outcomes] = await fresh.relay.during(
+      () => Promise.all(events.map((event) => fresh.perform(['invite', event, users[0]!]))),
+      async (command) => {
+        sent.push(command);
+        if (held && command.name === 'abortTransaction') rivalHasWritten();
+        if (held || !isCommit(command) || carriedBy(command, sent, events).length < 2) return;
+        held = true;
+        await rival;
+      },
+    );
+
+    expect(held).toBe(true);
+    expect(tally(outcomes)).toEqual({ ok: 60 });
+    expect((await app.contents()).users[0]!.events).toHaveLength(60);
+    expect(await app.problems()).toEqual([]);
+  });
+
   test('all fail, and are not made again, when the result of their commit stays unknown', async () => {
     const hasty = await openRelayed(app, { timeoutMS: 1000 });
     const unanswered = new Set<string>();
