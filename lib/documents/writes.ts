@@ -5,9 +5,9 @@ import type { AnyModel } from '../declare/graph';
 import {
   ambientSession,
   aroundMethod,
-  aroundSave,
   encloseWrite,
   isDocument,
+  onSave,
   onUpdate,
   rawFields,
   rawValue,
@@ -27,10 +27,10 @@ import type { Written } from './stale';
 
 /** Follows each write that is made with loaded documents, from its start to the refresh. */
 export function followWrites(model: AnyModel): void {
-  aroundSave(model, (doc, proceed, [options]) => {
+  onSave(model, (doc, options) => {
     const profile = profileOf(modelOf(doc));
     const saving = profile && begin(doc, profile, isDoc(options) ? options : {}, false);
-    return saving ? save(doc, saving, proceed) : proceed();
+    return saving && ((saved) => finish(doc, saving, saved));
   });
   encloseWrite(model, beforeWrite, afterSave);
   onUpdate(model, (doc, paths, delta) => {
@@ -101,9 +101,9 @@ const written = (doc: Document, profile: Profile, { isNew, paths, version, sent 
   sent,
 });
 
-async function save(doc: Document, saving: Saving, proceed: () => unknown): Promise<unknown> {
+async function finish(doc: Document, saving: Saving, saved: unknown): Promise<unknown> {
   try {
-    const result = await proceed();
+    const result = await saved;
     // With `middleware: false`, the hook has not run.
     if (memoryOf(doc).saving === saving) await afterSave.call(doc);
     return result;

@@ -22,8 +22,10 @@ export async function dispatch(write: Write): Promise<unknown> {
   if (write.kind === 'insert') {
     const [doc] = (await planAlone([write])) ?? [];
     if (doc) return passThrough(write, () => send({ ...write, doc }, write.options));
-  } else if (await isInert(write)) {
-    return passThrough(write, () => send(write, write.options));
+  } else {
+    const inert = isInert(write);
+    // Only an upsert has to be waited for.
+    if (inert === true || (await inert)) return await passThrough(write, () => send(write, write.options));
   }
   if (!returnsDocument(write) || write.options.includeResultMetadata) return enforce(write);
   const result = await enforce({ ...write, options: { ...write.options, includeResultMetadata: true } });

@@ -163,12 +163,27 @@ describe('documents', () => {
     ['insertMany', (Post) => Post.insertMany([{}]), ['validate']],
     ['bulkWrite', (Post) => Post.bulkWrite([{ insertOne: { document: {} } }]), ['validate']],
     ['validate', (Post) => new Post().validate(), ['direct']],
-  ])('aroundSave and aroundValidate see %s', async (_, call, expected) => {
+  ])('onSave and aroundValidate see %s', async (_, call, expected) => {
     const [Post, log] = [fresh(), []];
-    below.aroundSave(Post, noting(log, 'save'));
+    below.onSave(Post, () => void log.push('save'));
     below.aroundValidate(Post, (direct) => noting(log, direct ? 'direct' : 'validate'));
     await call(Post);
     expect(log).toEqual(expected);
+  });
+
+  test("onSave hands on the failure of an app's own save method, which may throw", async () => {
+    const failure = new Error('Read only');
+    const Post = fresh((schema) =>
+      schema.method(
+        'save',
+        () => {
+          throw failure;
+        },
+        { suppressWarning: true },
+      ),
+    );
+    below.onSave(Post, () => (saved) => (saved as Promise<unknown>).catch((error) => ({ error })));
+    expect(await new Post().save()).toEqual({ error: failure });
   });
 
   test('aroundValidateSync sees bulkSave', async () => {

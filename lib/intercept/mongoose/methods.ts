@@ -3,13 +3,38 @@ import { type Doc, elementsOf, isList } from '../../data/values';
 import type { AnyModel } from '../../declare/graph';
 import { isDocument, membersOf, populatedKey, rawValue, stateOf } from './documents';
 import type { Hooks } from './schemas';
-import { type Around, wrap } from './wrap';
+import { type Around, replace, wrap } from './wrap';
 
 const prototypeOf = (model: AnyModel) => (model as unknown as { prototype: object }).prototype;
 
-/** `create` does not go through `save`, but through an alias. */
-export function aroundSave(model: AnyModel, around: Around<Document>): void {
-  for (const name of ['save', '$save']) wrap(prototypeOf(model), name, around);
+/**
+ * Calls `begin` before each save. What it returns is handed the save under way, and gives the caller's result.
+ * Mongoose captures a stack trace in every update, so each frame between the app and it has a cost.
+ */
+export function onSave(
+  model: AnyModel,
+  begin: (doc: Document, options: unknown) => ((saved: unknown) => Promise<unknown>) | undefined,
+): void {
+  // `create` does not go through `save`, but through an alias.
+  for (const name of ['save', '$save']) {
+    replace(
+      prototypeOf(model),
+      name,
+      (original) =>
+        function (...args) {
+          const finish = begin(this as Document, args[0]);
+          if (!finish) return original.apply(this, args);
+          let saved: unknown;
+          try {
+            saved = original.apply(this, args);
+          } catch (error) {
+            // Only an app's own `save` method throws.
+            saved = Promise.reject(error as Error);
+          }
+          return finish(saved);
+        },
+    );
+  }
 }
 
 /** `direct` is the app's own call. The other is what `save`, `insertMany` and `bulkWrite` call. */
@@ -84,7 +109,8 @@ export function onUpdate(
   wrap<Document>(prototypeOf(model), '$__delta', (doc, proceed) => {
     const delta = proceed() as [Doc, Record<string, Doc> | null] | undefined;
     const update = delta?.[1] ?? {};
-    const paths = Object.values(update).flatMap((fields) => Object.keys(fields));
+    const paths: string[] = [];
+    for (const fields of Object.values(update)) for (const path of Object.keys(fields)) paths.push(path);
     listener(doc, paths, { filter: delta?.[0] ?? {}, update });
     return delta;
   });

@@ -5,13 +5,22 @@ export type Around<Self> = (self: Self, proceed: (args?: unknown[]) => unknown, 
 
 const wrappers = new WeakSet<Method>();
 
-/** Wraps a method, unless it is wrapped already, here or in what `host` inherits from. */
-export function wrap<Self>(host: object, name: string, around: Around<Self>): void {
+/** Replaces a method, unless it is ours already, here or in what `host` inherits from. */
+export function replace(host: object, name: string, make: (original: Method) => Method): void {
   const original = Reflect.get(host, name) as Method;
   if (wrappers.has(original)) return;
-  function wrapper(this: unknown, ...args: unknown[]) {
-    return around(this as Self, (given = args) => original.apply(this, given), args);
-  }
+  const wrapper = make(original);
   wrappers.add(wrapper);
   Reflect.set(host, name, wrapper);
+}
+
+export function wrap<Self>(host: object, name: string, around: Around<Self>): void {
+  replace(
+    host,
+    name,
+    (original) =>
+      function (...args) {
+        return around(this as Self, (given = args) => original.apply(this, given), args);
+      },
+  );
 }
