@@ -148,10 +148,10 @@ describe.each(servers)('installValidators on a %s', (kind) => {
 });
 
 describe('installValidators', () => {
-  async function open(existing?: object, tie: object = { unique: true }) {
+  async function open(existing?: object, tie: object = { unique: true }, options = {}) {
     const db = await connect('replica set', { connection: { autoCreate: false, autoIndex: false } });
     if (existing) await db.raw.createCollection('notes', existing);
-    const Note = db.mongoose.model('Note', new Schema({ title: String, tags: list(tie) }));
+    const Note = db.mongoose.model('Note', new Schema({ title: String, tags: list(tie) }, options));
     return { ...db, Note, notes: db.raw.collection('notes') };
   }
   const validator = { $and: [{ title: { $type: 'string' } }] };
@@ -241,6 +241,24 @@ describe('installValidators', () => {
       skipped: [{ model: 'Note', path: 'tags', rule: 'unique', reason: expect.stringMatching(reason) }],
     });
     expect(await optionsOf(db, 'notes')).toEqual(before);
+  });
+
+  describe('on a collection that does not exist yet', () => {
+    test('keeps the validator that its schema gives', async () => {
+      const db = await open(undefined, undefined, { collectionOptions: { validator } });
+      await installValidators(db.connection);
+      for (const doc of [{ tags: ['a'] }, { title: 'New', tags: ['a', 'a'] }])
+        await expect(db.notes.insertOne(doc)).rejects.toMatchObject({ code: 121 });
+    });
+
+    const collation = { locale: 'en', strength: 2 };
+    test.each([{ collation }, { collectionOptions: { collation } }])('heeds %j', async (options) => {
+      const db = await open(undefined, undefined, options);
+      expect(await installValidators(db.connection)).toMatchObject({
+        installed: [],
+        skipped: [{ reason: expect.stringMatching(/collation/) }],
+      });
+    });
   });
 
   test('refuses exact repeats of a list that ignores case, and names the rest', async () => {

@@ -35,7 +35,12 @@ export async function installOn(space: Space, session: ClientSession | undefined
     { session, readPreference: 'primary' },
   );
   const [info] = await readingExactly(listing).toArray();
-  const options: CollectionOptions = info?.options ?? { collation: space.model.schema.get('collation') };
+  const { schema } = space.model;
+  // A collection that does not exist yet will get its schema's options.
+  const options: CollectionOptions = info?.options ?? {
+    collation: schema.get('collation'),
+    ...schema.get('collectionOptions'),
+  };
   const { validator, validationLevel, validationAction, collation } = { ...SERVER_DEFAULTS, ...options };
   const present: Validation = { validator, validationLevel, validationAction };
 
