@@ -49,8 +49,10 @@ function guardPush(write: Update, mention: Mention, rules: Pushable): GuardedUpd
     if (!demand(reference.path.name, '$nin', ids)) return undefined;
     if (ids.length > 0) holdings.push({ doc: added, reference, kept });
   }
-  for (const { field, source } of choices)
+  for (const { field, source } of choices) {
     if (!demand(source.name, '$all', valuesIn(added, field.values))) return undefined;
+    guards.push({ [source.list.name]: { $type: 'array' } });
+  }
   // The server's own `$addToSet` repeats no value.
   const key = mention.operator === '$addToSet' && list?.tie.unique === true ? undefined : rules.uniqueKey;
   if (key && !demand(key.name, '$nin', valuesIn(added, key))) return undefined;

@@ -73,8 +73,8 @@ function upkeep(alike: readonly [Target, ...Target[]], step: 1 | -1): BulkOperat
   const changes: Partial<Record<'$inc' | '$addToSet' | '$pull', Doc>> = {};
   for (const [{ kind, field }, ids] of first.holders) {
     if (kind === 'counter') {
-      // A counter that is missing, or too low to be right, has to be counted.
-      filter[field.name] = { $gte: step > 0 ? 0 : ids.length };
+      // A counter that is missing, or cannot be right, has to be counted. Only whole numbers pass a test of bits.
+      filter[field.name] = { $gte: step > 0 ? 0 : ids.length, $bitsAllSet: [] };
       (changes.$inc ??= {})[field.name] = step * ids.length;
     } else if (step > 0) {
       (changes.$addToSet ??= {})[field.name] = { $each: ids };

@@ -4,12 +4,18 @@ import { ids } from '../writes/events';
 
 describe.each(servers)('a counter on a %s', (kind) => {
   const { model, read, refuses, seed, tamper } = database(kind);
-  const Tag = model('Tag', { name: String, uses: { type: Number, default: 0 }, stats: { live: Number } });
+  const Tag = model('Tag', {
+    name: String,
+    uses: { type: Number, default: 0 },
+    follows: Number,
+    stats: { live: Number },
+  });
   const counter = [
     'uses',
     { path: 'stats.live', where: { $or: [{ state: 'live' }, { score: { $gt: 9 } }] } },
   ];
   const Post = model('Post', { state: String, score: Number, tags: [ref('Tag', { counter })] });
+  const Follow = model('Follow', { tag: ref('Tag', { counter: 'follows' }) });
 
   let jazz;
   beforeEach(async () => (jazz = await Tag.create({})));
@@ -43,6 +49,7 @@ describe.each(servers)('a counter on a %s', (kind) => {
   test.each([
     ['missing', { $unset: { uses: 1 } }],
     ['null', { $set: { uses: null } }],
+    ['a fraction', { $set: { uses: 1.5 } }],
   ])('that is %s is counted, not taken for 0', async (_, loss) => {
     const [first] = [await post(), await post()];
     await tamper(jazz, loss);
@@ -51,6 +58,12 @@ describe.each(servers)('a counter on a %s', (kind) => {
     await tamper(jazz, loss);
     await first.deleteOne();
     expect((await read(jazz)).uses).toBe(2);
+  });
+
+  test('with no conditions is counted too, if it holds a fraction', async () => {
+    await tamper(jazz, { $set: { follows: 1.5 } });
+    await Follow.create({ tag: jazz._id });
+    expect((await read(jazz)).follows).toBe(1);
   });
 
   test('is not set to its default when an old document is saved', async () => {

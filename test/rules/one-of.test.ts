@@ -2,7 +2,7 @@ import { servers } from '../support';
 import { database } from '../support/database';
 
 describe.each(servers)('oneOf on a %s', (kind) => {
-  const { model, read, refuses } = database(kind);
+  const { model, read, refuses, seed } = database(kind);
   const from = (oneOf: string, tie = {}) => ({ type: String, tie: { oneOf, ...tie } });
   const User = model('User', {
     categories: { type: [String], tie: { unique: true, ignoreCase: true } },
@@ -17,6 +17,7 @@ describe.each(servers)('oneOf on a %s', (kind) => {
     work: from('phones.number', { addMissing: true }),
     stones: [String],
     centre: from('stones'),
+    ring: [from('stones')],
   });
   const Shop = model('Shop', {
     currencies: [String],
@@ -26,6 +27,11 @@ describe.each(servers)('oneOf on a %s', (kind) => {
   test('looks only in its own document', async () => {
     await User.create({ categories: ['food'] });
     await refuses('oneOf', () => User.create({ bills: [{ category: 'food' }] }));
+  });
+
+  test('finds no member in a list that is stored as a single value', async () => {
+    const { _id } = await seed(User, { stones: 'jade' });
+    await refuses('oneOf', () => User.updateOne({ _id }, { $push: { ring: 'jade' } }));
   });
 
   test('takes null or missing for no use', async () => {
