@@ -63,6 +63,11 @@ export class Field {
     return this.levels.map((level) => (level as { schema?: Schema }).schema).find(Boolean);
   }
 
+  /** The values of its `enum`, if it has one. */
+  get allowed(): unknown[] {
+    return (this.leaf as { enumValues?: unknown[] }).enumValues ?? [];
+  }
+
   /** A Mongoose option, from the array or its element. */
   option(name: string): unknown {
     return this.levels.map((level) => optionOf(level, name)).findLast((value) => value !== undefined);

@@ -51,10 +51,8 @@ export function targetsOf(field: Field, models: readonly AnyModel[]): Target[] {
   if (!refPath) return [target(find(refName(field)), field.values)];
 
   const narrowed = (model: AnyModel) => narrow(field.values, refPath.path, model.modelName);
-  const allowed = (refPath.leaf as { enumValues?: unknown[] }).enumValues?.filter(
-    (v) => typeof v === 'string',
-  );
-  if (allowed?.length) return allowed.map(find).map((model) => target(model, narrowed(model)));
+  const allowed = refPath.allowed.filter((v) => typeof v === 'string');
+  if (allowed.length > 0) return allowed.map(find).map((model) => target(model, narrowed(model)));
   return models
     .filter((model) => model === find(model.modelName) && !expires(model) && fits(field, model))
     .map((model) => target(model, narrowed(model), true));

@@ -10,9 +10,6 @@ export const findField = (model: AnyModel, name: string): Field | undefined =>
 export const isReference = (field: Field): boolean =>
   (field.option('ref') ?? field.option('refPath')) != null;
 
-export const enumOf = (field: Field): unknown[] =>
-  (field.leaf as { enumValues?: unknown[] }).enumValues ?? [];
-
 export function populateVirtualsOf(schema: Schema): { name: string; options: Doc }[] {
   const virtuals = schema.virtuals as Record<string, { options?: Doc }>;
   return Object.entries(virtuals).flatMap(([name, { options }]) =>

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks';
-import { TiesError } from '../errors';
+import { refuseCall } from '../arguments';
 
 const suspended = new AsyncLocalStorage<true>();
 
@@ -10,12 +10,8 @@ const suspended = new AsyncLocalStorage<true>();
  * @example
  * await withoutTies(() => Event.insertMany(exported));
  */
-export function withoutTies<T>(fn: () => T | PromiseLike<T>): Promise<T> {
-  if (typeof fn !== 'function') {
-    return Promise.reject(
-      new TiesError('argument', 'Cannot run withoutTies(): it takes a function that makes the writes.'),
-    );
-  }
+export async function withoutTies<T>(fn: () => T | PromiseLike<T>): Promise<T> {
+  if (typeof fn !== 'function') refuseCall('withoutTies', 'it takes a function that makes the writes.');
   // Awaited inside, since a query only runs when it is awaited.
   return suspended.run(true, async () => await fn());
 }

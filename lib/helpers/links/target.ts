@@ -5,7 +5,7 @@ import type { Field } from '../../declare/fields';
 import { contentOf } from '../../documents/data';
 import { modelOf, nameOf } from '../../documents/identity';
 import { isDocument, isEmbedded } from '../../intercept/mongoose';
-import { enumOf, isReference } from '../schema';
+import { isReference } from '../schema';
 import type { Membership } from './membership';
 
 /** A document, id or value that the caller gave, in the list's own terms. */
@@ -89,7 +89,7 @@ function keyInDocument({ space, derived }: Membership, key: Field, doc: Document
 /** A discriminator's document goes under the name of its base, if the `refPath` allows only that. */
 function modelNameFor(refPath: Field, doc: Document): string {
   const { modelName, baseModelName } = modelOf(doc);
-  return baseModelName && !enumOf(refPath).includes(modelName) ? baseModelName : modelName;
+  return baseModelName && !refPath.allowed.includes(modelName) ? baseModelName : modelName;
 }
 
 /** As a query would cast it, setters such as `lowercase` included. */

@@ -9,7 +9,7 @@ import { refPathOf } from '../../declare/targets';
 import { DeclarationError } from '../../errors';
 import { spaceOf } from '../../intercept/registry';
 import { isWithin } from '../../plan/mentions';
-import { enumOf, isReference, populateVirtualsOf } from '../schema';
+import { isReference, populateVirtualsOf } from '../schema';
 
 /** What a name in a path stands for: a reference, an inverse or a populate virtual. */
 export interface Relation {
@@ -52,7 +52,7 @@ export function relationAt(model: AnyModel, rest: string): Relation {
 function referenceAt(local: Field): Relation | undefined {
   if (!isReference(local)) return undefined;
   const refPath = asArgument(() => refPathOf(local));
-  const refs = refPath ? enumOf(refPath) : [local.option('ref')];
+  const refs = refPath ? refPath.allowed : [local.option('ref')];
   const models = refs.filter(Boolean).map((one) => modelNamed(local, one));
   return { name: local.name, local, refPath, models, foreignField: local.tie?.foreignField ?? '_id' };
 }
