@@ -1,8 +1,9 @@
 import type { Document } from 'mongoose';
 import { checkOptions, refuseArgument } from '../arguments';
-import { REMOVE } from '../data/patch';
+import { type Edit, REMOVE } from '../data/patch';
 import { type Doc, equal, keyOf } from '../data/values';
 import type { Reference } from '../declare/graph';
+import { refPathOf } from '../declare/targets';
 import { idOf, modelOf, nameOf } from '../documents/identity';
 import { spaceOf } from '../intercept/registry';
 import { Budget } from '../plan/budget';
@@ -10,7 +11,7 @@ import { Draft, ID } from '../plan/draft';
 import { ALL, type Row } from '../plan/row';
 import { linksOf } from '../rules/links';
 import { blocks } from '../rules/on-delete';
-import { followersOf, followRenames, rootsOf } from '../rules/renames';
+import { followInInverses, followLinks, neededToFollow } from '../rules/renames';
 import { vacate } from '../rules/vacate';
 import { callAfterHooks } from '../run/after-hooks';
 import { inUnit } from '../run/attempts';
@@ -70,11 +71,18 @@ function merging({ space, options }: Scope, keep: Document, duplicate: Document)
     if (!heir) throw notFound(keep);
     if (!deleted) throw notFound(duplicate);
     keeper.pinned = true;
+    draft.objections.push(() =>
+      keeper.current
+        ? undefined
+        : refuseMerge(keep, duplicate, 'an `onEmpty` would then delete both. Mend the list first.'),
+    );
 
     const filter = { _id: { $eq: deleted._id } };
     const staged = await stage(unit, draft, [
       { kind: 'delete', method: 'deleteOne', space, filter, options, heir },
     ]);
+    for (const reference of space.references)
+      await followInInverses(draft, reference, ID, [keeper], [{ from: deleted._id, to: heir._id }]);
     for (const reference of space.referrers) {
       const from = reference.key.read(deleted);
       const to = reference.key.read(heir);
@@ -100,21 +108,24 @@ function avoidSelfLink(draft: Draft, reference: Reference, keeper: Row, deleted:
   const value = path.depth > 0 ? REMOVE : inheritedLink(reference, current, deleted);
   if (value === null && field.leaf.isRequired) return;
   const links = linksOf(reference, current).filter((link) => link.key === keyOf(key.read(deleted)));
-  const edits = links.map(({ at }) => ({ at, value }));
+  const edits = links.map(({ at }): Edit => ({ at, value }));
+  const modelName = path.depth === 0 && value !== null && edits.length > 0 && refPathOf(field)?.path;
+  if (modelName) edits.push({ at: modelName.locate(), value: modelName.read(deleted) });
   draft.edit(keeper, vacate(holder, field, current, edits));
 }
 
 /** A single link goes where the duplicate's went: a child merged with its parent takes the parent's place. */
-function inheritedLink({ key, path }: Reference, kept: Doc, deleted: Doc): unknown {
-  const onward = path.read(deleted) ?? null;
-  const isLoop = [kept, deleted].some((doc) => equal(onward, key.read(doc)));
-  return isLoop ? null : onward;
+function inheritedLink({ field, holder, key }: Reference, kept: Doc, deleted: Doc): unknown {
+  const isLoop = holder.referrers
+    .filter((other) => other.field === field)
+    .some(({ path }) => [kept, deleted].some((doc) => equal(path.read(deleted), key.read(doc))));
+  return isLoop ? null : (field.values.read(deleted) ?? null);
 }
 
 /** A `oneOf` value that names the duplicate in a list of references follows it, and does not lose it. */
 async function moveChoices(draft: Draft, reference: Reference, from: unknown, to: unknown) {
-  const followers = followersOf(reference);
-  if (followers.length === 0) return;
-  const holders = await draft.load(reference.holder, reference.path, [from], rootsOf(followers));
-  followRenames(draft, holders, followers, [{ from, to }]);
+  const fields = neededToFollow(reference);
+  if (fields.length === 0) return;
+  const holders = await draft.load(reference.holder, reference.path, [from], fields);
+  await followLinks(draft, reference, holders, [{ from, to }]);
 }

@@ -3,7 +3,7 @@ import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
 import { pathName } from '../declare/shapes';
 import { keyChanges, linksOf } from './links';
-import { followersOf, followRenames, rootsOf } from './renames';
+import { followLinks, neededToFollow } from './renames';
 import type { Definition } from './rule';
 
 /** A reference by another field than `_id`. When that field changes, the references go along. */
@@ -21,16 +21,15 @@ export const foreignField: Definition<Field, Reference> = {
         async react(changes, draft) {
           const moves = keyChanges(reference, changes).filter(({ to }) => to != null);
           const next = new Map(moves.map(({ from, to }) => [keyOf(from), to]));
-          const followers = followersOf(reference);
           await draft.sweep({
             space: reference.holder,
             path: reference.path,
             values: moves.map(({ from }) => from),
-            fields: rootsOf(followers),
+            fields: neededToFollow(reference),
             // Between two steps, some references would lead nowhere.
             ifLarge: 'whole',
             causes: [],
-            act(rows) {
+            async act(rows) {
               for (const row of rows) {
                 const links = linksOf(reference, row.current).filter(({ key }) => next.has(key));
                 draft.edit(
@@ -38,7 +37,7 @@ export const foreignField: Definition<Field, Reference> = {
                   links.map(({ at, key }) => ({ at, value: next.get(key) })),
                 );
               }
-              followRenames(draft, rows, followers, moves);
+              await followLinks(draft, reference, rows, moves);
             },
           });
         },

@@ -1,18 +1,22 @@
 // A link that is pointed at a new key is the same member of its list, so the `oneOf` values that name it go along.
-import type { Choice, Reference } from '../declare/graph';
+import { rootOf, type Path } from '../data/path';
+import type { Choice, Reference, Space } from '../declare/graph';
 import type { Draft } from '../plan/draft';
 import type { Row } from '../plan/row';
+import { counted, namesOf } from './feeds';
 import { vacate } from './vacate';
 
-/** The `oneOf` paths that draw on a list of references, directly or through another such path. */
-export function followersOf({ holder, field, target, key }: Reference): Choice[] {
-  // A reference to the same key is moved by its own rule, with its own followers.
-  const movesItself = (choice: Choice) =>
-    holder.references.some((r) => r.field === choice.field && r.target === target && r.key.name === key.name);
+interface Move {
+  readonly from: unknown;
+  readonly to: unknown;
+}
+
+/** The `oneOf` paths that draw on a list, directly or through another such path. */
+function drawingOn(space: Space, list: string, movesItself: (choice: Choice) => boolean): Choice[] {
   const followers = new Set<Choice>();
-  const sources = new Set([field.name]);
+  const sources = new Set([list]);
   for (const name of sources) {
-    for (const choice of holder.choices.filter((one) => one.source.name === name && !movesItself(one))) {
+    for (const choice of space.choices.filter((one) => one.source.name === name && !movesItself(one))) {
       followers.add(choice);
       sources.add(choice.field.name);
     }
@@ -20,12 +24,64 @@ export function followersOf({ holder, field, target, key }: Reference): Choice[]
   return [...followers];
 }
 
-export function followRenames(
+/** A reference to the same key is moved by its own rule, with its own followers. */
+const refersTo =
+  (target: Space, key: Path) =>
+  ({ field }: Choice): boolean =>
+    target.referrers.some((other) => other.field === field && other.key.name === key.name);
+
+/** The `oneOf` paths that draw on a list of references. */
+export const followersOf = ({ holder, field, target, key }: Reference): Choice[] =>
+  drawingOn(holder, field.name, refersTo(target, key));
+
+/** The inverses of `carrier` that list its holder's `listed` path, each with the `oneOf` paths that draw on it. */
+function inversesListing(carrier: Reference, listed: Path) {
+  const { holder, target } = carrier;
+  const onward = holder.references.find(({ path }) => path.name === listed.name);
+  const movesItself = onward ? refersTo(onward.target, onward.key) : refersTo(holder, listed);
+  return target.derived.flatMap(({ kind, field, feeds }) => {
+    const feed = feeds.find(({ reference, value }) => reference === carrier && value.name === listed.name);
+    const followers = kind === 'inverse' && feed ? drawingOn(target, field.name, movesItself) : [];
+    return feed && followers.length > 0 ? { feed, followers } : [];
+  });
+}
+
+export const rootsOf = (followers: readonly Choice[]): string[] =>
+  followers.flatMap(({ field }) => field.values.roots);
+
+/** What `followLinks` reads of the holders. Empty if there is nothing to follow. */
+export function neededToFollow(reference: Reference): string[] {
+  const inverses = reference.holder.references.flatMap((other) => inversesListing(other, reference.path));
+  return [...rootsOf(followersOf(reference)), ...inverses.flatMap(({ feed }) => namesOf(feed).map(rootOf))];
+}
+
+/** Follows links that move, in their holders and in the inverses that list them as their `value`. */
+export async function followLinks(
   draft: Draft,
-  rows: readonly Row[],
-  followers: readonly Choice[],
-  moves: readonly { from: unknown; to: unknown }[],
-): void {
+  reference: Reference,
+  holders: readonly Row[],
+  moves: readonly Move[],
+): Promise<void> {
+  follow(draft, holders, followersOf(reference), moves);
+  for (const carrier of reference.holder.references)
+    await followInInverses(draft, carrier, reference.path, holders, moves);
+}
+
+/** Follows a value of some holders that moves, in the targets to which `carrier` has brought it. */
+export async function followInInverses(
+  draft: Draft,
+  carrier: Reference,
+  listed: Path,
+  holders: readonly Row[],
+  moves: readonly Move[],
+): Promise<void> {
+  for (const { feed, followers } of inversesListing(carrier, listed)) {
+    const keys = holders.flatMap(({ current }) => counted(feed, current).map(({ value }) => value));
+    follow(draft, await draft.load(carrier.target, carrier.key, keys, rootsOf(followers)), followers, moves);
+  }
+}
+
+function follow(draft: Draft, rows: readonly Row[], followers: readonly Choice[], moves: readonly Move[]) {
   // The first draws on the list itself, and so knows which spellings name a member.
   const keyOf = followers[0]?.keyOf;
   if (!keyOf) return;
@@ -38,6 +94,3 @@ export function followRenames(
     }
   }
 }
-
-export const rootsOf = (followers: readonly Choice[]): string[] =>
-  followers.flatMap(({ field }) => field.values.roots);
