@@ -101,7 +101,10 @@ export class Membership {
   /** The same, from the value of `key` and that of `refPath`. */
   keyFor(value: unknown, modelName: unknown): string {
     const key = this.rules?.tie.ignoreCase ? foldedKeyOf(value) : keyOf(value);
-    return this.refPath ? keyOf([modelName, key]) : key;
+    if (!this.refPath) return key;
+    // A discriminator's document may be listed under either name.
+    const model = this.list.model.db.models[String(modelName)];
+    return keyOf([model?.baseModelName ?? modelName, key]);
   }
 
   private likeliestKey(): Field | undefined {

@@ -79,7 +79,11 @@ function keyInDocument({ space, derived }: Membership, key: Field, doc: Document
   const allowed = [...targets, ...holders].map(({ name }) => name);
   if (allowed.length > 0 && !allowed.includes(modelOf(doc).collection.collectionName))
     refuseArgument(`${key.label} cannot refer to ${nameOf(doc)}, which is of another model.`);
-  const name = key.tie?.foreignField ?? '_id';
+  // An inverse may list a field of its holders, or the references that they have in it.
+  const feed = derived?.feeds.find(({ value }) => value.name !== '_id');
+  const onward = feed?.reference.holder.references.find(({ path }) => path.name === feed.value.name);
+  const isHolder = feed?.reference.holder.name === modelOf(doc).collection.collectionName;
+  const name = key.tie?.foreignField ?? onward?.key.name ?? (isHolder ? feed.value.name : '_id');
   return (
     storable(doc.get(name, null, { getters: false })) ??
     refuseArgument(`${key.label} refers by \`${name}\`, which ${nameOf(doc)} lacks.`)

@@ -1,12 +1,12 @@
 import { refuseArgument } from '../../arguments';
-import { distinct } from '../../data/collections';
+import { distinct, listOf } from '../../data/collections';
 import { type Location, valueAt } from '../../data/path';
-import { type Doc, isLiteral } from '../../data/values';
+import { type Doc, isLiteral, keyOf } from '../../data/values';
 import type { Field } from '../../declare/fields';
 import { compileCondition, type Condition } from '../../declare/filter';
 import type { AnyModel } from '../../declare/graph';
 import { isWithin } from '../../plan/mentions';
-import { asArgument, fieldNamed, fieldsOfFamily, modelNamed, type Relation, relationAt } from './relations';
+import { asArgument, fieldNamed, fieldsOfFamily, modelNamed, type Relation, relationsAt } from './relations';
 
 /** One step from documents of one model to those that they lead to. */
 export interface Hop {
@@ -24,6 +24,8 @@ export interface Hop {
 
 export type Hops = readonly [Hop, ...Hop[]];
 
+type Relations = ReturnType<typeof relationsAt>;
+
 interface EntryFilter {
   readonly list: Field;
   readonly condition: Condition;
@@ -40,7 +42,8 @@ export function hopsOf(
 
   /** The hops for what follows `done`, which is empty or ends in a dot. */
   function hopsAfter(done: string, from: AnyModel, docs?: readonly Doc[]): Hops {
-    const relation = relationAt(from, path.slice(done.length));
+    const relations = relationsAt(from, path.slice(done.length));
+    const [relation] = relations;
     const filters: EntryFilter[] = [];
     for (const list of fieldsOfFamily(from)) {
       const filter = unused.get(done + list.name);
@@ -51,7 +54,7 @@ export function hopsOf(
         condition: asArgument(() => compileCondition(list, 'entryWhere', filter, list.name)),
       });
     }
-    const hop = hopAlong(from, relation, filters, docs);
+    const hop = hopAlong(from, agreeing(relations, filters, docs), filters, docs);
     const reached = done + relation.name;
     return reached === path ? [hop] : [hop, ...hopsAfter(`${reached}.`, hop.to)];
   }
@@ -64,44 +67,60 @@ export function hopsOf(
 
 export const endOf = (hops: Hops): AnyModel => (hops.at(-1) ?? hops[0]).to;
 
+/** Of the relations that share a name, those in use. One query has one model, so they must lead the same way. */
+function agreeing(all: Relations, filters: readonly EntryFilter[], start?: readonly Doc[]): Relations {
+  const isUsed = (relation: Relation) =>
+    start?.some((doc) => linksIn(doc, relation, filters).length > 0) ?? true;
+  const [first = all[0], ...others] = all.length > 1 ? all.filter(isUsed) : all;
+  const wayOf = ({ models, refPath, foreignField }: Relation) =>
+    keyOf([models.map(({ modelName }) => modelName), refPath?.name, foreignField]);
+  if (others.every((other) => wayOf(other) === wayOf(first))) return [first, ...others];
+  return refuseArgument(
+    `Cannot follow ${first.local.label}: its discriminators lead to several models, and a query has one. ` +
+      'Start from documents that agree on the model.',
+  );
+}
+
 function hopAlong(
   from: AnyModel,
-  relation: Relation,
+  relations: Relations,
   filters: readonly EntryFilter[],
   start?: readonly Doc[],
 ): Hop {
-  const { local, refPath, match } = relation;
-  const target = targetOf(relation, filters, start);
+  const [{ refPath, match, foreignField }] = relations;
+  const target = targetOf(relations, filters, start);
   // Without a target there is no link to follow, and any model will do for a query that finds nothing.
   const to = target ?? from;
-  const fields = refPath ? [local, refPath] : [local];
+  const fields = [...relations.map(({ local }) => local), ...listOf(refPath)];
   return {
     from,
     to,
     names: [...fields.map(({ name }) => name), ...filters.flatMap(({ condition }) => condition.names)],
     roots: distinct(fields.flatMap(({ values }) => values.roots)),
     keysIn: (doc) =>
-      linksIn(doc, relation, filters)
+      relations
+        .flatMap((relation) => linksIn(doc, relation, filters))
         .filter(({ modelName }) => !refPath || modelName === to.modelName)
         .map(({ key }) => key),
-    foreignField: fieldNamed(to, target ? relation.foreignField : '_id'),
+    foreignField: fieldNamed(to, target ? foreignField : '_id'),
     match,
   };
 }
 
 /** One query has one model, so the links of a `refPath` must agree on it. */
 function targetOf(
-  relation: Relation,
+  relations: Relations,
   filters: readonly EntryFilter[],
   start?: readonly Doc[],
 ): AnyModel | undefined {
+  const [relation] = relations;
   const { local, refPath } = relation;
   if (!refPath) return relation.models[0];
   const chosen = filters.map(
     ({ list, condition }) => condition.filter[refPath.name.slice(list.name.length + 1)],
   );
   const linked = (start ?? [])
-    .flatMap((doc) => linksIn(doc, relation, filters))
+    .flatMap((doc) => relations.flatMap((one) => linksIn(doc, one, filters)))
     .map(({ modelName }) => modelName);
   const inUse = distinct([...chosen, ...linked]).filter((name) => typeof name === 'string');
   if (start && inUse.length === 0) return relation.models[0];

@@ -3,7 +3,7 @@ import { refuseArgument } from '../../arguments';
 import { valueAt } from '../../data/path';
 import { type Doc, isList } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
-import type { AnyModel } from '../../declare/graph';
+import type { AnyModel, Feed } from '../../declare/graph';
 import { suggest } from '../../declare/suggest';
 import { refPathOf } from '../../declare/targets';
 import { DeclarationError } from '../../errors';
@@ -31,16 +31,16 @@ const familyOf = (model: AnyModel): AnyModel[] => [
 
 export const fieldsOfFamily = (model: AnyModel): Field[] => familyOf(model).flatMap(fieldsOf);
 
-/** The relation that the start of `rest` names. */
-export function relationAt(model: AnyModel, rest: string): Relation {
+/** The relation that the start of `rest` names. Discriminators may each have their own by that name. */
+export function relationsAt(model: AnyModel, rest: string): [Relation, ...Relation[]] {
   const fields = fieldsOfFamily(model);
   const virtuals = familyOf(model).flatMap(virtualsOf);
-  for (const field of fields.filter(({ name }) => isWithin(rest, name))) {
-    const relation = referenceAt(field) ?? inverseAt(field);
-    if (relation) return relation;
-  }
+  const [first, ...others] = fields
+    .filter(({ name }) => isWithin(rest, name))
+    .flatMap((field) => relationOf(field) ?? []);
+  if (first) return [first, ...others.filter(({ name }) => name === first.name)];
   const virtual = virtuals.find(({ name }) => isWithin(rest, name));
-  if (virtual) return virtualRelation(model, virtual);
+  if (virtual) return [virtualRelation(model, virtual)];
 
   const names = [...fields.filter(isReference), ...virtuals].map(({ name }) => name);
   const hint = suggest(rest, names);
@@ -58,16 +58,38 @@ function referenceAt(local: Field): Relation | undefined {
 }
 
 /** An inverse need not have a `ref`: its tie says what it lists. */
-function inverseAt(local: Field): Relation | undefined {
-  const derived = spaceOf(local.model).derived.find(
-    (d) => d.kind === 'inverse' && d.field.name === local.name,
-  );
-  const [feed] = derived?.feeds ?? [];
-  if (!feed) return undefined;
-  const { model } = feed.reference.field;
-  const listed = referenceAt(fieldNamed(model, feed.value.name));
-  const onward = listed && !listed.refPath ? listed : { models: [model], foreignField: feed.value.name };
-  return { ...onward, name: local.name, local };
+function relationOf(local: Field): Relation | undefined {
+  const own = referenceAt(local);
+  const feeds = spaceOf(local.model)
+    .derived.filter(({ kind, field }) => kind === 'inverse' && field.name === local.name)
+    .flatMap((derived) => derived.feeds);
+  const [first, ...others] = feeds.map(listedBy);
+  if (feeds.length === 0 || (own && local.tie?.foreignField)) return own;
+  if (own) {
+    const agrees = first && own.models.some((model) => spaceOf(model) === spaceOf(first.model));
+    return agrees ? { ...own, foreignField: first.foreignField } : own;
+  }
+
+  const isAlike = (other: typeof first) =>
+    other && other.foreignField === first?.foreignField && spaceOf(other.model) === spaceOf(first.model);
+  if (!first || !others.every(isAlike))
+    refuseArgument(
+      `Cannot follow ${local.label}: what it lists does not name the documents of one collection.`,
+    );
+  const model = others.every((other) => other?.model === first.model)
+    ? first.model
+    : spaceOf(first.model).model;
+  return { name: local.name, local, models: [model], foreignField: first.foreignField };
+}
+
+/** The documents that the values of an inverse name, if they name any. */
+function listedBy({ reference: { field, holder }, value }: Feed) {
+  if (value.name === '_id') return { model: field.model, foreignField: '_id' };
+  const onward = referenceAt(fieldNamed(field.model, value.name));
+  const [model] = onward?.models ?? [];
+  if (onward) return model && !onward.refPath ? { model, foreignField: onward.foreignField } : undefined;
+  const isUnique = holder.uniqueIndexes.some((paths) => paths.join() === value.name);
+  return isUnique ? { model: field.model, foreignField: value.name } : undefined;
 }
 
 interface Virtual {
