@@ -69,7 +69,11 @@ export async function runRepair(
     result.repaired += repaired;
     if (left + refused > 0) unfinished.push(inspection);
   }
-  result.repaired += await discardAll(audit, discards, wanted);
+  const discarded = await discardAll(audit, discards, wanted);
+  result.repaired += discarded;
+  // A discard can make room, as in a one-to-one whose place a dangling link took.
+  for (const inspection of discarded > 0 ? unfinished : [])
+    if (!inspection.isSelfContained) result.repaired += (await mend(audit, inspection, wanted)).repaired;
 
   const note = (defect: Defect) => {
     result.remaining++;

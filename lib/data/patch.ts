@@ -1,4 +1,4 @@
-import type { Location } from './path';
+import { type Location, type Site, valueAt } from './path';
 import { type Doc, isDoc, isList } from './values';
 
 /** As an edit's value: takes the element out of its array. */
@@ -41,6 +41,16 @@ export function patch(doc: Doc, edits: readonly Edit[]): Doc {
     list.length = length;
   }
   return result;
+}
+
+/** A stored value that stands where the way to `at` needs a subdocument, and that an edit there would destroy. */
+export function obstacleTo(doc: Doc | null, at: Location): Site | undefined {
+  for (let length = 1; length < at.length; length++) {
+    const site = { at: at.slice(0, length), value: valueAt(doc, at.slice(0, length)) };
+    if (site.value == null) break;
+    if (typeof at[length] === 'string' && !isDoc(site.value)) return site;
+  }
+  return undefined;
 }
 
 /** A document that has `value` at a dotted name, and nothing else. */

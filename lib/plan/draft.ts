@@ -1,11 +1,11 @@
 import type { ClientSession } from 'mongoose';
 import { chunksOf, distinctBy, obtain } from '../data/collections';
-import { type Edit, patch } from '../data/patch';
+import { type Edit, obstacleTo, patch } from '../data/patch';
 import { Path, valueAt } from '../data/path';
 import { type Doc, isLiteral, keyOf, numberOf } from '../data/values';
 import type { Space } from '../declare/graph';
 import type { Budget, Sweep } from './budget';
-import type { Finding } from './findings';
+import { type Finding, violation } from './findings';
 import { type Fields, type Found, Row, union } from './row';
 import type { WriteOptions } from './write';
 
@@ -132,7 +132,17 @@ export class Draft {
 
   /** Writes what the library keeps, which leaves the version and `updatedAt` alone. */
   upkeep(row: Row, edits: readonly Edit[]): void {
-    if (row.current) this.put(row, patch(row.current, edits));
+    const { space, current } = row;
+    if (!current) return;
+    const possible = edits.filter(({ at, value }) => {
+      const obstacle = obstacleTo(current, at);
+      if (obstacle && value !== undefined) {
+        const problem = `is not a subdocument, so \`${at.join('.')}\` cannot be kept in it. Mend it first.`;
+        this.refuse(violation('derived', space, current, obstacle, problem));
+      }
+      return !obstacle;
+    });
+    this.put(row, patch(current, possible));
   }
 
   /** Edits the user's own data. The version and `updatedAt` move once, unless the write has moved them. */

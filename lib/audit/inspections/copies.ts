@@ -16,7 +16,7 @@ export function staleCopies(space: Space, derived: Derived): Inspection {
     mends: 'upkeep',
     isSelfContained: isUnread(space, derived),
     async examine(rows, { draft }) {
-      const edits = new Map<RowDefect, Edit>();
+      const edits = new Map<RowDefect, Edit[]>();
       for (const { reference, value: source } of feeds) {
         const links = linksIn(reference, rows);
         const targets = await readTargets(reference, links, source.roots, draft);
@@ -27,7 +27,7 @@ export function staleCopies(space: Space, derived: Derived): Inspection {
           const stored = valueAt(link.row.current, at);
           const due = source.read(target);
           if (equal(stored, due)) continue;
-          edits.set(defect('copy', field, link.row, { at, value: stored }, 'rebuild'), { at, value: due });
+          edits.set(defect('copy', field, link.row, { at, value: stored }, 'rebuild'), [{ at, value: due }]);
         }
       }
       // The copy rule answers these edits by pinning the targets, so that a rename at the same time conflicts.

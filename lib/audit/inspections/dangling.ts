@@ -4,7 +4,7 @@ import type { Reference } from '../../declare/graph';
 import { ALL, Row } from '../../plan/row';
 import { actionOf, releasing } from '../../rules/on-delete';
 import { danglingKeys, matching } from '../server/shortlists';
-import { isMistyped } from './id-types';
+import { isMistyped, misspellingsOf } from './id-types';
 import { defect, type Inspection, type RowDefect } from './inspection';
 import { linksIn, readTargets } from './links';
 
@@ -30,9 +30,17 @@ export function danglingLinks(reference: Reference): Inspection {
     async examine(rows, { draft }) {
       const links = linksIn(reference, rows).filter(({ value }) => !isMistyped(field, value));
       const targets = await readTargets(reference, links, [], draft);
+      const broken = links.filter(({ key }) => !targets.has(key));
+      // A target whose own key has the wrong type is not gone, so its holders must stay.
+      const misspelt = broken
+        .flatMap(({ value }) => misspellingsOf(field, value))
+        .map((value) => ({ value }));
+      const nearMisses = await readTargets(reference, misspelt, [], draft);
       const missing = new Map<RowDefect, unknown>();
-      for (const link of links)
-        if (!targets.has(link.key)) missing.set(defect('exists', field, link.row, link, remedy), link.value);
+      for (const link of broken) {
+        const isGone = !misspellingsOf(field, link.value).some((value) => nearMisses.has(keyOf(value)));
+        missing.set(defect('exists', field, link.row, link, isGone ? remedy : undefined), link.value);
+      }
 
       return {
         defects: [...missing.keys()],

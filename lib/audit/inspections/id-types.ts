@@ -37,6 +37,15 @@ export function wrongTypes(field: Field): string[] {
   ];
 }
 
+/** The same id in each of the wrong types that it is likely to be stored as. */
+export function misspellingsOf(field: Field, value: unknown): unknown[] {
+  const { ObjectId } = field.model.base.mongo;
+  const text = String(field.leaf.instance === 'UUID' ? field.leaf.cast(value) : plain(value));
+  const asNumber = String(Number(text)) === text ? [Number(text)] : [];
+  const asObjectId = /^[\da-f]{24}$/i.test(text) ? [new ObjectId(text)] : [];
+  return [text, ...asNumber, ...asObjectId].filter((one) => isMistyped(field, one));
+}
+
 /** A mistyped id as its schema's type. Undefined if it is not mistyped, or if the cast would lose something. */
 export function recast(field: Field, value: unknown): unknown {
   if (!isMistyped(field, value) || isDoc(value) || isList(value)) return undefined;

@@ -1,5 +1,5 @@
 import { groupBy } from '../../data/collections';
-import type { Edit } from '../../data/patch';
+import { type Edit, obstacleTo } from '../../data/patch';
 import type { Location } from '../../data/path';
 import { type Doc, plain } from '../../data/values';
 import type { Field } from '../../declare/fields';
@@ -63,13 +63,14 @@ export function defect(
     id: plain(row.id),
     path: at.join('.'),
     value: plain(value) ?? null,
-    remedy,
+    // To write there would destroy what is in the way.
+    remedy: obstacleTo(row.current, at) ? undefined : remedy,
     row,
   };
 }
 
-/** For defects that are each mended by one edit, if at all. */
-export function mendedByUpkeep(edits: ReadonlyMap<RowDefect, Edit | undefined>, draft: Draft): Examination {
+/** For defects that are each mended by a few edits, if at all. */
+export function mendedByUpkeep(edits: ReadonlyMap<RowDefect, readonly Edit[]>, draft: Draft): Examination {
   return {
     defects: [...edits.keys()],
     mend(chosen) {

@@ -17,7 +17,7 @@ export const linksIn = (reference: Reference, rows: readonly Row[]): RowLink[] =
 /** The targets of some links, by key. Unlike the rules' `loadTargets` it reads no inverse, which may be huge. */
 export async function readTargets(
   { target, key }: Reference,
-  links: readonly Link[],
+  links: readonly Pick<Link, 'value'>[],
   fields: Fields,
   draft: Draft,
 ): Promise<Map<string, Doc>> {

@@ -1,9 +1,12 @@
+import { isDeepStrictEqual } from 'node:util';
 import { distinctBy } from '../../data/collections';
 import type { Edit } from '../../data/patch';
-import { type Doc, isList } from '../../data/values';
+import { EACH, Path } from '../../data/path';
+import { type Doc, equal, isList } from '../../data/values';
 import { type Field, fieldsOf } from '../../declare/fields';
 import type { Reference, Space } from '../../declare/graph';
-import type { Row } from '../../plan/row';
+import { type Row, union } from '../../plan/row';
+import { followersOf, rootsOf } from '../../rules/renames';
 import { matching } from '../server/shortlists';
 import { isMistyped, recast, wrongTypes } from './id-types';
 import { defect, type Inspection, mendedByUpkeep, type RowDefect } from './inspection';
@@ -14,51 +17,69 @@ const NO_DOCUMENT = { _id: { $in: [] } };
 /** Links that are stored as the wrong type, which no query by id finds, and lists of links that are no arrays. */
 export function mistypedLinks(reference: Reference): Inspection {
   const { field, holder, path } = reference;
-  const list = listToCheck(reference);
+  const lists = listsToCheck(reference);
+  const followers = followersOf(reference);
   const types = wrongTypes(field);
-  const filters: Doc[] = [];
+  const filters = lists.map((list) => ({ ...list.kind(), ...whereNoArray(list) }));
   if (types.length > 0) filters.push(path.filter({ $type: types }));
-  if (list) filters.push(list.path.filter({ $ne: null, $not: { $type: 'array' } }));
 
   return {
     space: holder,
     task: field.label,
-    fields: path.roots,
+    fields: union(path.roots, rootsOf(followers)),
     mends: 'upkeep',
     shortlist: () => matching(holder, filters.length > 0 ? { $or: filters } : NO_DOCUMENT),
     async examine(rows, { draft }) {
       const links = linksIn(reference, rows).filter(({ value }) => isMistyped(field, value));
       const targets = await readTargets(reference, links, [], draft);
-      const edits = new Map<RowDefect, Edit | undefined>();
+      const edits = new Map<RowDefect, Edit[]>();
       for (const link of links) {
         // If its target has the same wrong type, the link holds, and a cast would break it.
         const value = targets.has(link.key) ? undefined : recast(field, link.value);
-        const edit = value === undefined ? undefined : { at: link.at, value };
-        edits.set(defect('type', field, link.row, link, edit && 'rebuild'), edit);
+        // A `oneOf` value that is mistyped alike has to stay a member.
+        const uses = followers
+          .flatMap((choice) => choice.field.values.sites(link.row.current))
+          .filter((site) => equal(site.value, link.value));
+        const casts = value === undefined ? [] : [link, ...uses].map(({ at }) => ({ at, value }));
+        edits.set(defect('type', field, link.row, link, casts.length > 0 ? 'rebuild' : undefined), casts);
       }
-      if (list) for (const one of nonArrays(list, rows)) edits.set(one, undefined);
+      for (const list of lists) for (const one of nonArrays(field, list, rows)) edits.set(one, []);
       return mendedByUpkeep(edits, draft);
     },
   };
 }
 
-/** The list around a reference, unless another inspection looks at it. */
-function listToCheck(reference: Reference): Field | undefined {
-  const { holder, field } = reference;
-  const { list } = field;
-  if (!list.isList || list.path.depth > 0) return undefined;
-  const isDerived = holder.derived.some((derived) => derived.field.name === list.name);
-  // The references of one `refPath` share their list.
-  const isFirst = holder.references.find((other) => other.field.list === list) === reference;
-  return isFirst && !isDerived ? list : undefined;
+const listsAround = ({ field: { values } }: Reference): Path[] =>
+  values.steps.flatMap((step, i) => (step === EACH ? new Path(values.steps.slice(0, i)) : []));
+
+/** The lists around a reference, but for those that another inspection looks at. */
+function listsToCheck(reference: Reference): Path[] {
+  const { references, derived } = reference.holder;
+  const earlier = references.slice(0, references.indexOf(reference)).flatMap(listsAround);
+  return listsAround(reference).filter(
+    ({ name, steps }) =>
+      !derived.some(({ field }) => field.name === name) &&
+      !earlier.some((other) => isDeepStrictEqual(other.steps, steps)),
+  );
 }
 
-function nonArrays(list: Field, rows: readonly Row[]): RowDefect[] {
+/** A negation on a dotted name would speak of all the entries at once, so each array is entered by itself. */
+function whereNoArray({ steps }: Path): Doc {
+  const each = steps.indexOf(EACH);
+  const { name } = new Path(each < 0 ? steps : steps.slice(0, each));
+  const test =
+    each < 0
+      ? { $ne: null, $not: { $type: 'array' } }
+      : { $elemMatch: whereNoArray(new Path(steps.slice(each + 1))) };
+  return name ? { [name]: test } : test;
+}
+
+function nonArrays(field: Field, list: Path, rows: readonly Row[]): RowDefect[] {
   return rows.flatMap((row) =>
-    list.path
+    list
       .sites(row.current)
       .filter(({ value }) => value != null && !isList(value))
-      .map((site) => defect('type', list, row, site)),
+      .map((site) => defect('type', field, row, site)),
   );
 }
 
