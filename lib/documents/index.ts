@@ -1,6 +1,7 @@
 import type { SchemaType } from 'mongoose';
 import type { Field } from '../declare/fields';
 import type { AnyModel } from '../declare/graph';
+import { watchCreating } from './creating';
 import { shieldDerived } from './derived';
 import { assignByForeignField } from './foreign-field';
 import { watchAssigning, watchCopying, watchLoading } from './targets';
@@ -17,6 +18,7 @@ export function equipModel(model: AnyModel): void {
   shieldDerived(model);
   extendValidation(model);
   followWrites(model);
+  watchCreating(model);
 }
 
 const equipped = new WeakSet<SchemaType>();

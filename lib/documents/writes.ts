@@ -16,6 +16,7 @@ import {
 import { tiesAreOff } from '../intercept/without-ties';
 import { withoutPositions } from '../plan/mentions';
 import { guardWritable } from './conflicts';
+import { noteStarted } from './creating';
 import { dataIn } from './data';
 import { follow } from './follow';
 import { modelOf } from './identity';
@@ -30,7 +31,9 @@ export function followWrites(model: AnyModel): void {
   onSave(model, (doc, options) => {
     const profile = profileOf(modelOf(doc));
     const saving = profile && begin(doc, profile, isDoc(options) ? options : {}, false);
-    return saving && ((saved) => finish(doc, saving, saved));
+    if (!saving) return undefined;
+    noteStarted(doc, saving);
+    return (saved) => finish(doc, saving, saved);
   });
   encloseWrite(model, beforeWrite, afterSave);
   onUpdate(model, (doc, paths, delta) => {

@@ -6,6 +6,7 @@ import { bulkWrite, insertMany } from './bulk';
 import { METHODS, toWrite } from './calls';
 import { offer } from './divert';
 import type { DriverCollection } from './mongoose';
+import { insertOne } from './siblings';
 import { guardCollection, type Lookup } from './uncovered';
 import { tiesAreOff } from './without-ties';
 
@@ -34,7 +35,8 @@ export function standInFor(driver: DriverCollection, lookUp: Lookup): DriverColl
   for (const method of METHODS) {
     intercept(method, (space, args) => {
       const write: Write | undefined = toWrite(space, method, args);
-      return write && !write.options.explain ? dispatch(write) : undefined;
+      if (!write || write.options.explain) return undefined;
+      return write.kind === 'insert' ? insertOne(write) : dispatch(write);
     });
   }
   intercept('insertMany', (space, [docs, options]) =>
