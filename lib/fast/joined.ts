@@ -2,7 +2,7 @@ import { isDeepStrictEqual } from 'node:util';
 import { obtain } from '../data/collections';
 import type { Space } from '../declare/graph';
 import { Budget } from '../plan/budget';
-import { commutes } from '../plan/groups';
+import { commutes, readsDerived } from '../plan/groups';
 import { idOf, isBatchable, isMany, type Write } from '../plan/write';
 import { limits } from '../run/limits';
 import { perform } from '../run/perform';
@@ -82,22 +82,30 @@ export function commitTogether(
 function isIndependent(write: Write): boolean {
   const { kind, space } = write;
   if (kind === 'insert') return space.references.every(({ target }) => target !== space);
-  return commutes(write) || (isBatchable(write) && isSetBased(write));
+  return commutes(write) || (isBatchable(write) && isSetBased(write) && !readsDerived(write));
+}
+
+/** What the members of a group have in common. One that has to go by itself is its own type. */
+function typeOf(member: Member): unknown {
+  const { write, guarded } = member;
+  if (guarded) return write.kind === 'update' && readsDerived(write) ? member : guarded.step;
+  return isIndependent(write) ? write.kind : member;
 }
 
 /** As few groups as can each be sent at once, with the writes to one document kept in their order. */
 function inGroups(members: readonly Member[]): [Member, ...Member[]][] {
   const groups: [Member, ...Member[]][] = [];
+  const types: unknown[] = [];
   const latest = new Map<string, number>();
-  const typeOf = (member: Member) =>
-    member.guarded ? member.guarded.step : isIndependent(member.write) ? member.write.kind : member;
   for (const member of members) {
     // Each guard sees what the last left, so several such updates of one document can go in one command.
     const earliest = (latest.get(member.document) ?? -1) + (member.guarded ? 0 : 1);
-    const index = groups.findIndex(([other], i) => i >= earliest && typeOf(other) === typeOf(member));
-    if (index < 0) groups.push([member]);
+    const type = typeOf(member);
+    const found = types.indexOf(type, earliest);
+    const index = found < 0 ? types.push(type) - 1 : found;
+    if (found < 0) groups.push([member]);
     else groups[index]?.push(member);
-    latest.set(member.document, index < 0 ? groups.length - 1 : index);
+    latest.set(member.document, index);
   }
   return groups;
 }

@@ -5,7 +5,7 @@ import type { Space } from '../declare/graph';
 import { type Link, linksOf } from '../rules/links';
 import { mentionsOf, namesIn, overlap } from './mentions';
 import { asStored } from './offline';
-import { isBatchable, isReplacement, type Write } from './write';
+import { type Delete, isBatchable, isReplacement, type Update, type Write } from './write';
 
 /** One operation of a batch. */
 export interface Operation {
@@ -73,6 +73,23 @@ const leaves = (value: unknown): unknown[] =>
       ? [value, ...Object.values(value).flatMap(leaves)]
       : [value];
 
+/** Operators of a filter that may read any field, and variables of an expression that stand for all of them. */
+const READS_ALL = /^\$(where|jsonSchema|\$ROOT|\$CURRENT)\b/;
+
+/** Whether the effects of another write may decide what this one does. Any text in an expression may be a name. */
+export function readsDerived(write: Update | Delete): boolean {
+  const { space, filter } = write;
+  if (space.derived.length === 0) return false;
+  const parts = leaves(filter).filter(isDoc);
+  const pipeline = write.kind === 'update' && isList(write.update) ? write.update : [];
+  const texts = leaves([parts.map(({ $expr }) => $expr), pipeline]).filter(
+    (leaf) => typeof leaf === 'string',
+  );
+  if ([...parts.flatMap(Object.keys), ...texts].some((text) => READS_ALL.test(text))) return true;
+  const names = [...namesIn(filter), ...texts.map((text) => text.replace(/^\$/, ''))];
+  return space.derived.some(({ field }) => names.some((name) => overlap(name, field.name)));
+}
+
 const orderFree = new WeakMap<Space, boolean>();
 
 /** Whether writes like this one, to different documents, come to the same in any order. */
@@ -80,9 +97,7 @@ export function commutes(write: Write): boolean {
   if (write.kind === 'insert') return true;
   const { space } = write;
   if (!isBatchable(write) || (write.kind === 'delete' && space.referrers.length > 0)) return false;
-  // An earlier write's effects may decide whether its filter matches.
-  const filtered = namesIn(write.filter);
-  if (space.derived.some(({ field }) => filtered.some((name) => overlap(name, field.name)))) return false;
+  if (readsDerived(write)) return false;
   return obtain(orderFree, space, () => {
     const neighbours = [space, ...space.references.map(({ target }) => target)];
     const isRestricted = (other: Space, name: string) =>
