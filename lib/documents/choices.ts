@@ -32,10 +32,9 @@ export function withChoiceEffects({ space, activeChoices }: Profile, before: Doc
   // As in the engine, each round answers the edits of the last.
   while (previous !== current) {
     const start = current;
-    for (const choice of activeChoices) {
+    for (const choice of activeChoices) current = patch(current, additions(choice, before, current));
+    for (const choice of activeChoices)
       current = patch(current, followList(space, choice, previous, current));
-      current = patch(current, additions(choice, before, current));
-    }
     previous = start;
   }
   return current;

@@ -1,5 +1,5 @@
 import type { Document } from 'mongoose';
-import { type Edit, REMOVE } from '../data/patch';
+import { type Edit, patch, REMOVE } from '../data/patch';
 import type { Location } from '../data/path';
 import { elementsOf, isList } from '../data/values';
 import { castStored, isEmbedded, membersOf, rawValue, setMembers, setRawValue } from '../intercept/mongoose';
@@ -22,15 +22,20 @@ export function editProvisionally(doc: Document, profile: Profile): Undo | undef
   const states = statesOf(doc, profile, remembered);
   if (!states) return undefined;
 
-  const { before, after } = states;
+  const { before } = states;
+  let { after } = states;
   const known = activeChoices.filter((choice) =>
     namesOfChoice(choice).every((name) => isComplete(doc, name)),
   );
   const undos: (Undo | undefined)[] = [];
   for (const choice of known) {
-    const moves = choice.field.tie?.onRemove === 'first' ? followList(space, choice, before, after) : [];
-    for (const edit of moves) if (edit.value !== REMOVE) undos.push(setValue(doc, edit));
-    for (const edit of additions(choice, before, after)) undos.push(appendMembers(doc, edit));
+    const edits = additions(choice, before, after);
+    for (const edit of edits) undos.push(appendMembers(doc, edit));
+    after = patch(after, edits);
+  }
+  for (const choice of known.filter(({ field }) => field.tie?.onRemove === 'first')) {
+    for (const edit of followList(space, choice, before, after))
+      if (edit.value !== REMOVE) undos.push(setValue(doc, edit));
   }
   return () => {
     while (undos.length > 0) undos.pop()?.();

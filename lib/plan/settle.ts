@@ -1,5 +1,6 @@
-import { groupBy } from '../data/collections';
+import { distinct, groupBy } from '../data/collections';
 import type { ActiveRule } from '../declare/graph';
+import { TiesError } from '../errors';
 import type { Notice } from '../rules/rule';
 import type { Draft } from './draft';
 import { type Finding, isAbout } from './findings';
@@ -7,6 +8,10 @@ import { ALL, type Change, type Row, union } from './row';
 
 /** Picks the rules that take part. */
 export type Heeds = (rule: ActiveRule) => boolean;
+
+/** Effects that end take a round or two for each document that they pass through. */
+const ROUNDS_PER_ROW = 4;
+const SPARE_ROUNDS = 100;
 
 type Show = (rule: ActiveRule, changes: Change[]) => unknown;
 
@@ -26,15 +31,36 @@ export async function review(draft: Draft, heeds?: Heeds): Promise<Finding[]> {
 }
 
 const latest = (row: Row): Change => ({ row, before: row.seen, after: row.current });
+const overall = (row: Row): Change => ({ row, before: row.original, after: row.current });
 
 /** Lets the rules answer each change, and each other's answers, until nothing more changes. */
 export async function settle(draft: Draft, heeds?: Heeds): Promise<void> {
-  while (draft.unseen.size > 0) {
+  const reached = new Set<Row>();
+  const unconcluded = new Set<Row>();
+  for (let rounds = 0; draft.unseen.size > 0; rounds++) {
     const round = [...draft.unseen].map(latest);
     draft.unseen.clear();
-    for (const { row, after } of round) row.seen = after;
+    for (const { row, after } of round) {
+      row.seen = after;
+      reached.add(row);
+      unconcluded.add(row);
+    }
+    if (rounds > SPARE_ROUNDS + ROUNDS_PER_ROW * reached.size) throw endless(round);
     await present(draft, round, 'react', (rule, changes) => rule.react?.(changes, draft), heeds);
+    if (draft.unseen.size > 0) continue;
+    const settled = [...unconcluded].map(overall);
+    unconcluded.clear();
+    await present(draft, settled, 'conclude', (rule, changes) => rule.conclude?.(changes, draft), heeds);
   }
+}
+
+function endless(round: readonly Change[]): Error {
+  const models = distinct(round.map(({ row }) => row.space.model.modelName)).join(', ');
+  return new TiesError(
+    'limit',
+    `Cannot write ${models}: its effects keep undoing each other. Look for a \`where\` or a \`copy\` that ` +
+      'depends on what it keeps, along a loop of links.',
+  );
 }
 
 async function judge(draft: Draft, heeds?: Heeds): Promise<Finding[]> {
@@ -60,14 +86,14 @@ export async function announce(draft: Draft): Promise<Notice[]> {
 /** Each document that differs from how the write found it. */
 export function outcome(draft: Draft): Change[] {
   const changed = draft.rows().filter((row) => row.current !== row.original);
-  return changed.map((row) => ({ row, before: row.original, after: row.current }));
+  return changed.map(overall);
 }
 
 /** Shows each rule that has `stage` the changes that concern it, with the fields that it needs. */
 async function present(
   draft: Draft,
   changes: readonly Change[],
-  stage: 'admit' | 'react' | 'check' | 'judge' | 'announce',
+  stage: 'admit' | 'react' | 'conclude' | 'check' | 'judge' | 'announce',
   show: Show,
   heeds: Heeds = () => true,
 ): Promise<void> {

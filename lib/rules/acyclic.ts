@@ -5,7 +5,7 @@ import type { Reference } from '../declare/graph';
 import { flag } from '../declare/shapes';
 import type { Draft } from '../plan/draft';
 import { violation } from '../plan/findings';
-import { type Link, linksOf, loadTargets, type NewLink, newLinks } from './links';
+import { type Link, linksOf, loadTargets, type NewLink, newLinks, wasCarried } from './links';
 import type { Definition } from './rule';
 
 /** For each document, by key, the keys of its parents. */
@@ -52,7 +52,9 @@ async function closingLoops(
   await draft.scan(reference.holder, reference.path, links.map(ownKey), [], (row) => {
     for (const link of linksOf(reference, row.current)) withChildren.add(link.key);
   });
-  const suspects = links.filter((link) => withChildren.has(keyOf(ownKey(link))));
+  const fromParents = links.filter((link) => withChildren.has(keyOf(ownKey(link))));
+  const targets = await loadTargets(reference, fromParents, draft);
+  const suspects = fromParents.filter(({ before, key }) => !wasCarried(reference, before, targets.get(key)));
   const tangled = withoutDeadEnds(await ancestry(reference, suspects, draft));
   return suspects.filter((link) => leadsTo(tangled, link.key, keyOf(ownKey(link))));
 }

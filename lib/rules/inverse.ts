@@ -9,7 +9,7 @@ import { sameType } from '../declare/targets';
 import type { InverseOptions } from '../options';
 import type { Change, Row } from '../plan/row';
 import { counted, declareScope, derive, eachHolder, namesOf, scopeShapes, valuesOf } from './feeds';
-import { isOwnInverse, loadTargets } from './links';
+import { isOwnInverse, loadTargets, releasesOnDelete } from './links';
 import { oneToOne } from './one-to-one';
 import { checkRoom } from './room';
 import type { Definition, Rule } from './rule';
@@ -39,6 +39,8 @@ export const inverse: Definition<Field, Reference> = {
       declared.map(({ options, value, scope }) => {
         const kept = field.lookUpSingle('inverse', options.path, reference.targetModel);
         const symmetric = isOwnInverse(reference, kept);
+        if (symmetric && reference.key.name !== '_id')
+          field.fail('a symmetric `inverse` lists ids, so it cannot have a `foreignField`.');
         checkKept(field, kept, value, symmetric);
         if (symmetric && (scope.where ?? options.value)) {
           field.fail('a symmetric `inverse` takes neither `where` nor `value`.');
@@ -101,7 +103,7 @@ function listed(derived: Derived, feed: Feed): Rule {
     kind: 'inverse',
     space: feed.reference.holder,
     watches: namesOf(feed),
-    deletes: true,
+    deletes: releasesOnDelete(feed.reference, derived.field),
     async react(changes, draft) {
       const { added, removed } = listingChanges(feed, changes);
       const targets = await loadTargets(feed.reference, [...added, ...removed], draft);

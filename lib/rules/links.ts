@@ -1,6 +1,6 @@
 import { listOf, obtain, surplus } from '../data/collections';
 import { type Path, type Site, valueAt } from '../data/path';
-import { type Doc, keyOf } from '../data/values';
+import { type Doc, equal, keyOf } from '../data/values';
 import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
 import type { Draft } from '../plan/draft';
@@ -31,14 +31,22 @@ export const gained = (reference: Pick<Reference, 'path'>, before: Doc | null, a
 
 /** A link that a write made, with the document that now holds it. */
 export interface NewLink extends Link {
+  readonly before: Doc | null;
   readonly after: Doc;
 }
 
 /** The links that some changes make. */
 export const newLinks = (reference: Reference, changes: readonly Omit<Change, 'row'>[]): NewLink[] =>
   changes.flatMap(({ before, after }) =>
-    after ? gained(reference, before, after).map((link) => ({ ...link, after })) : [],
+    after ? gained(reference, before, after).map((link) => ({ ...link, before, after })) : [],
   );
+
+/** Whether a link that looks new is an old one, which followed a change of its target's `foreignField`. */
+export function wasCarried(reference: Reference, before: Doc | null, target: Row | undefined): boolean {
+  const was = reference.key.read(target?.original ?? null);
+  if (was == null || equal(was, reference.key.read(target?.current ?? null))) return false;
+  return linksOf(reference, before).some(({ key }) => key === keyOf(was));
+}
 
 /** Every link that the changed documents had or have. */
 export const linksAround = (reference: Reference, changes: readonly Change[]): Link[] =>
@@ -69,6 +77,10 @@ export const isSymmetric = (reference: Reference): boolean =>
 /** Whether `kept` is the reference's own path, which a symmetric reference keeps. */
 export const isOwnInverse = (reference: Reference, kept: Field): boolean =>
   kept.name === reference.field.name && isSymmetric(reference);
+
+/** Whether an inverse lets go of a deleted holder. A symmetric link that restricts must stay, to block the delete. */
+export const releasesOnDelete = (reference: Reference, kept: Field): boolean =>
+  !isOwnInverse(reference, kept) || reference.field.tie?.onDelete !== 'restrict';
 
 export interface KeyChange {
   readonly row: Row;

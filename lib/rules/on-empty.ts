@@ -19,7 +19,7 @@ export const onEmpty: Definition<List, Space> = {
         kind: 'onEmpty',
         space,
         watches: list.sizeNames,
-        react(changes, draft) {
+        conclude(changes, draft) {
           for (const { row, before } of changes)
             if (size(before) > 0 && size(row.current) === 0) draft.put(row, null);
         },

@@ -46,8 +46,10 @@ export const oneOf: Definition<Field, Space> = {
           watches: [...field.values.names, ...source.values.names],
           react(changes, draft) {
             for (const { row, before } of changes) {
+              // The list is completed first, whichever of its users is declared first.
+              for (const other of space.choices.filter((one) => one.source.name === source.name))
+                if (row.current) draft.edit(row, addToList(other, row.original, row.current));
               if (row.current) draft.edit(row, followList(space, choice, before, row.current));
-              if (row.current) draft.edit(row, addToList(choice, row.original, row.current));
             }
           },
           check: (before, after) =>

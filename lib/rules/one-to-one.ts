@@ -6,7 +6,7 @@ import type { Draft } from '../plan/draft';
 import { violation } from '../plan/findings';
 import type { Row } from '../plan/row';
 import { counted, eachHolder, namesOf, valuesOf } from './feeds';
-import { isOwnInverse, loadTargets } from './links';
+import { isOwnInverse, loadTargets, releasesOnDelete, wasCarried } from './links';
 import type { Rule } from './rule';
 
 /** An inverse that is not an array: the target names its one holder, and a second is refused. */
@@ -29,7 +29,7 @@ export function oneToOne(derived: Derived, feed: Feed): Rule {
     kind: 'oneToOne',
     space: reference.holder,
     watches: namesOf(feed),
-    deletes: true,
+    deletes: releasesOnDelete(reference, derived.field),
     async react(changes, draft) {
       const links = changes.flatMap(({ before, after }) => [
         ...counted(feed, before),
@@ -53,12 +53,14 @@ export function oneToOne(derived: Derived, feed: Feed): Rule {
     async judge(changes, draft) {
       const claims = changes.flatMap(({ row, before, after }) => {
         const links = surplus(counted(feed, before), counted(feed, after), ({ key }) => key);
-        return after ? links.map((link) => ({ ...link, row, after })) : [];
+        return after ? links.map((link) => ({ ...link, row, before, after })) : [];
       });
       const targets = await loadTargets(reference, claims, draft);
       const holders = await holdersOf(targets, draft);
       return claims.flatMap((claim) => {
-        const all = holders(targets.get(claim.key));
+        const target = targets.get(claim.key);
+        if (wasCarried(reference, claim.before, target)) return [];
+        const all = holders(target);
         const rival = all.length > 1 && (all.find(({ id }) => !equal(id, claim.row.id)) ?? all[0]);
         if (!rival) return [];
         const problem =

@@ -35,6 +35,8 @@ export interface Rule {
   admit?(changes: readonly Change[], draft: Draft): void | Promise<void>;
   /** Makes its effects. Those are changes too, so it is called until none are left. */
   react?(changes: readonly Change[], draft: Draft): void | Promise<void>;
+  /** Makes the effects that cannot be taken back, once all others have settled. Then `react` goes on. */
+  conclude?(changes: readonly Change[], draft: Draft): void | Promise<void>;
   /** Finds the new violations that one document shows by itself. */
   check?(before: Doc | null, after: Doc): Violation[];
   /** Finds the new violations that take other documents to see. */

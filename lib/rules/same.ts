@@ -4,7 +4,7 @@ import type { Reference } from '../declare/graph';
 import { pathName } from '../declare/shapes';
 import { sameType } from '../declare/targets';
 import { type Violation, violation } from '../plan/findings';
-import { linksOf, loadTargets, newLinks } from './links';
+import { linksOf, loadTargets, newLinks, wasCarried } from './links';
 import type { Definition, Rule } from './rule';
 
 /** A path whose value holder and target must share, whichever of the two is written. */
@@ -43,7 +43,7 @@ function holderSide(reference: Reference, own: Field, theirs: Field): Rule {
       const targets = await loadTargets(reference, links, draft);
       return links.flatMap((link) => {
         const target = targets.get(link.key);
-        if (!target) return [];
+        if (!target || wasCarried(reference, link.before, target)) return [];
         target.pinned = true;
         const [mine, other] = [own.path.read(link.after), theirs.path.read(target.current)];
         const problem =

@@ -150,6 +150,16 @@ describe('what takes two models to see', () => {
       host({ foreignField: 'code' }),
       'unique index over all',
     ],
+    [
+      'a symmetric inverse with a foreignField',
+      {},
+      {
+        no: { type: Schema.Types.ObjectId, unique: true },
+        twin: ref('Event', { inverse: 'twin', foreignField: 'no' }),
+      },
+      'symmetric',
+      'foreignField',
+    ],
     ['a ref that depends on the document', {}, { host: { ...ref('User', true), ref: byTitle } }, 'refPath'],
     ['a TTL index on a target', { at: ttl }, host(true), 'User', 'TTL'],
   ])('%s is reported by ready, and before the first write', async (_, user, event, ...words) => {

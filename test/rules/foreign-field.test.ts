@@ -3,7 +3,7 @@ import { database, errorOf, ref } from '../support/database';
 import { ids } from '../writes/events';
 
 describe.each(servers)('foreignField on a %s', (kind) => {
-  const { model, read, refuses } = database(kind);
+  const { model, read, refuses, seed, stored } = database(kind);
   const Country = model('Country', {
     code: { type: String, unique: true, sparse: true },
     name: String,
@@ -39,6 +39,38 @@ describe.each(servers)('foreignField on a %s', (kind) => {
     });
     expect(await read(norway)).toMatchObject({ trips: ids(trip), count: 1 });
     await refuses('exists', () => Trip.create({ to: 'NO' }));
+  });
+
+  const Unit = model('Unit', {
+    code: { type: String, unique: true },
+    team: String,
+    deputy: ref('Unit'),
+    parent: {
+      type: String,
+      ref: 'Unit',
+      tie: { foreignField: 'code', same: 'team', acyclic: true, inverse: 'deputy' },
+    },
+  });
+
+  test('carries links that already break `same`, `acyclic` and a one-to-one', async () => {
+    const unit = await seed(Unit, { code: 'A', team: 'red', parent: 'B' });
+    for (const code of ['B', 'C']) await seed(Unit, { code, team: 'blue', parent: 'A' });
+    await unit.updateOne({ code: 'X' });
+    expect((await stored(Unit)).map(({ parent }) => parent)).toEqual(['B', 'X', 'X']);
+  });
+
+  const Traveller = model('Traveller', { seen: [String], best: { type: String, tie: { oneOf: 'seen' } } });
+  const Visit = model('Visit', {
+    country: byCode({}),
+    by: ref('Traveller', { inverse: { path: 'seen', value: 'country' } }),
+  });
+
+  test('carries along a oneOf value that draws on an inverse of the references', async () => {
+    const traveller = await Traveller.create({});
+    await Visit.create({ country: 'NO', by: traveller._id });
+    await traveller.updateOne({ best: 'NO' });
+    await norway.updateOne({ code: 'NOR' });
+    expect(await read(traveller)).toMatchObject({ seen: ['NOR'], best: 'NOR' });
   });
 
   test('keeps references apart when one target takes the value that another gave up', async () => {
