@@ -1,7 +1,7 @@
 import type { Document } from 'mongoose';
 import type { AnyModel } from '../declare/graph';
 import { wrap } from '../intercept/mongoose';
-import { expectSiblings } from '../intercept/siblings';
+import { Siblings } from '../intercept/siblings';
 import { idOf } from './identity';
 import type { Saving } from './memory';
 
@@ -13,8 +13,15 @@ interface Started {
 /** While `create` runs. It starts all of its saves before it returns, unless it is to make them in order. */
 let started: Started[] | undefined;
 
-export function noteStarted(doc: Document, saving: Saving): void {
-  started?.push({ doc, saving });
+/** Gives a function to call once the save has been set going. Until then, a save is its middleware's and no sibling. */
+export function noteStarted(doc: Document, saving: Saving): (() => void) | undefined {
+  const own = started;
+  if (!own) return undefined;
+  own.push({ doc, saving });
+  started = undefined;
+  return () => {
+    started = own;
+  };
 }
 
 /** Lets the documents of one `create` refer to each other. */
@@ -34,12 +41,10 @@ export function watchCreating(model: AnyModel): void {
 function announce(all: readonly Started[]): void {
   const space = all[0]?.saving.profile.space;
   if (!space?.references.some(({ target }) => target === space)) return;
-  const fresh = all.filter(({ saving }) => saving.isNew && saving.profile.space === space);
-  const ids = fresh.map(({ doc }) => idOf(doc));
-  const leave = expectSiblings(space, ids);
-  for (const [i, { saving }] of fresh.entries()) {
-    saving.cleanups.push(() => {
-      leave(ids[i]);
-    });
+  const siblings = new Siblings(space);
+  for (const { doc, saving } of all) {
+    if (!saving.isNew || saving.profile.space !== space) continue;
+    const sibling = (saving.sibling = siblings.expect());
+    sibling.name(idOf(doc));
   }
 }

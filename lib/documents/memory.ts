@@ -2,6 +2,7 @@ import type { Document } from 'mongoose';
 import { valueAt } from '../data/path';
 import type { Doc } from '../data/values';
 import { notesOf, rawFields } from '../intercept/mongoose';
+import type { Sibling } from '../intercept/siblings';
 import { castFields } from './as-loaded';
 import { collectDocuments, dataIn, dataOf } from './data';
 import type { Profile } from './profile';
@@ -20,6 +21,8 @@ export interface Saving {
   sent?: Doc;
   /** Takes back the edits that were made for the sake of validation. */
   undoProvisional?: () => void;
+  /** Its place among the documents of one `create`. */
+  sibling?: Sibling;
   /** To call when it is over, stored or not. */
   readonly cleanups: (() => void)[];
 }

@@ -19,7 +19,7 @@ import { guardWritable } from './conflicts';
 import { noteStarted } from './creating';
 import { dataIn } from './data';
 import { follow } from './follow';
-import { modelOf } from './identity';
+import { idOf, modelOf } from './identity';
 import { memoryOf, type Saving } from './memory';
 import { rootsAmong, touches } from './names';
 import { type Profile, profileOf } from './profile';
@@ -32,8 +32,11 @@ export function followWrites(model: AnyModel): void {
     const profile = profileOf(modelOf(doc));
     const saving = profile && begin(doc, profile, isDoc(options) ? options : {}, false);
     if (!saving) return undefined;
-    noteStarted(doc, saving);
-    return (saved) => finish(doc, saving, saved);
+    const resume = noteStarted(doc, saving);
+    return (saved) => {
+      resume?.();
+      return finish(doc, saving, saved);
+    };
   });
   encloseWrite(model, beforeWrite, afterSave);
   onUpdate(model, (doc, paths, delta) => {
@@ -93,6 +96,7 @@ function end(doc: Document, saving: Saving): void {
   if (memory.saving !== saving) return;
   memory.saving = undefined;
   saving.undoProvisional?.();
+  saving.sibling?.leave();
   for (const cleanup of saving.cleanups) cleanup();
 }
 
@@ -119,6 +123,7 @@ function beforeWrite(this: Document): void {
   const { saving } = memoryOf(this);
   // The write must not send the provisional edits.
   saving?.undoProvisional?.();
+  saving?.sibling?.name(idOf(this));
   if (saving?.isNew) saving.sent = dataIn(rawFields(this), saving.profile.remembered);
 }
 

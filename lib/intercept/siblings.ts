@@ -1,46 +1,87 @@
 // `Model.create` saves the documents of an array side by side, so one may arrive before another that it refers to.
 import type { mongo } from 'mongoose';
-import { obtain } from '../data/collections';
+import { groupBy, obtain } from '../data/collections';
 import { keyOf, storable } from '../data/values';
 import type { Space } from '../declare/graph';
-import { findingsOf } from '../plan/findings';
+import { findingsOf, isBlock } from '../plan/findings';
 import type { Insert } from '../plan/write';
 import { dispatch } from '../run/dispatch';
 import { insertMany } from './bulk';
+import type { WriteError } from './mongoose';
 
-const expected = new WeakMap<Space, Map<string, Siblings>>();
+/** One new document among those of a call. */
+export interface Sibling {
+  /** Tells its `_id`, which middleware may set as late as just before the write. */
+  name(id: unknown): void;
+  /** Its save is over, however it ended. */
+  leave(): void;
+}
+
+interface Waiting {
+  readonly write: Insert;
+  readonly answer: (failure: Promise<WriteError | undefined>) => void;
+}
+
+const expected = new WeakMap<Space, Map<string, (write: Insert) => Promise<unknown>>>();
 
 /** The new documents of one call. Those that lack a target wait for the rest, and are then tried as one batch. */
-class Siblings {
-  private readonly awaited: Set<string>;
-  private waiting: { write: Insert; answer: (isStored: Promise<boolean>) => void }[] = [];
+export class Siblings {
+  private readonly awaited = new Set<Sibling>();
+  private readonly unnamed = new Set<Sibling>();
+  private readonly keys = new Set<string>();
+  private waiting: Waiting[] = [];
   private timer: NodeJS.Timeout | undefined;
 
-  constructor(
-    private readonly space: Space,
-    keys: readonly string[],
-  ) {
-    this.awaited = new Set(keys);
+  constructor(private readonly space: Space) {}
+
+  expect(): Sibling {
+    const inserts = obtain(expected, this.space, () => new Map());
+    const insert = (write: Insert) => this.insert(sibling, write);
+    const keys: string[] = [];
+    const sibling: Sibling = {
+      name: (id) => {
+        if (id == null) return;
+        const key = keyOf(id);
+        keys.push(key);
+        inserts.set(key, insert);
+        this.keys.add(key);
+        this.unnamed.delete(sibling);
+      },
+      leave: () => {
+        for (const key of keys) if (inserts.get(key) === insert) inserts.delete(key);
+        this.unnamed.delete(sibling);
+        this.arrive(sibling);
+      },
+    };
+    this.awaited.add(sibling);
+    this.unnamed.add(sibling);
+    return sibling;
   }
 
-  async insert(key: string, write: Insert): Promise<unknown> {
-    let isStored: Promise<boolean>;
+  private async insert(sibling: Sibling, write: Insert): Promise<unknown> {
+    let retried: Promise<WriteError | undefined>;
     try {
       return await dispatch(write);
     } catch (error) {
-      if (!findingsOf(error)?.some(({ kind }) => kind === 'exists')) throw error;
-      isStored = new Promise((answer) => this.waiting.push({ write, answer }));
+      if (!targetsMissed(error).some((key) => this.mayBring(key))) throw error;
+      retried = new Promise((answer) => this.waiting.push({ write, answer }));
       // The app's middleware may have a sibling wait for this save.
       this.timer ??= setTimeout(this.retry, this.space.settings.timeoutMS);
     } finally {
-      this.leave(key);
+      this.arrive(sibling);
     }
-    // Alone once more, so that it fails with its own error.
-    return (await isStored) ? { acknowledged: true, insertedId: write.doc._id } : dispatch(write);
+    const failure = await retried;
+    return failure ? failAlone(write, failure) : { acknowledged: true, insertedId: write.doc._id };
   }
 
-  leave(key: string): void {
-    this.awaited.delete(key);
+  private mayBring(key: string): boolean {
+    const { space } = this;
+    const byOtherKey = space.references.some((one) => one.target === space && one.key.name !== '_id');
+    return byOtherKey || this.unnamed.size > 0 || this.keys.has(key);
+  }
+
+  private arrive(sibling: Sibling): void {
+    this.awaited.delete(sibling);
     if (this.awaited.size === 0) this.retry();
   }
 
@@ -48,38 +89,43 @@ class Siblings {
     const { space, waiting } = this;
     clearTimeout(this.timer);
     [this.timer, this.waiting] = [undefined, []];
-    const [first] = waiting;
-    if (!first) return;
-    const docs = waiting.map(({ write }) => write.doc);
-    const batch = insertMany(space, docs, { ...first.write.options, ordered: false });
-    const failed = batch?.then(() => new Set<number>(), positionsIn) ?? Promise.resolve(new Set(docs.keys()));
-    for (const [position, { answer }] of waiting.entries()) answer(failed.then((set) => !set.has(position)));
+    // Each document may bring a session of its own.
+    for (const group of groupBy(waiting, ({ write }) => write.options.session).values()) {
+      const docs = group.map(({ write }) => write.doc);
+      const batch = insertMany(space, docs, { ...group[0].write.options, ordered: false });
+      const failures = Promise.resolve(batch).then(() => undefined, failuresIn);
+      for (const [position, { answer }] of group.entries())
+        answer(failures.then((all) => all?.get(position)));
+    }
   };
 }
 
-function positionsIn(error: unknown): Set<number> {
+const targetsMissed = (error: unknown): string[] =>
+  (findingsOf(error) ?? []).flatMap((finding) =>
+    finding.kind === 'exists' && !isBlock(finding) ? keyOf(storable(finding.value)) : [],
+  );
+
+function failuresIn(error: unknown): Map<number, WriteError> {
   const { writeErrors } = error as Partial<mongo.MongoBulkWriteError>;
-  const refused = [writeErrors ?? []].flat();
+  const refused = [writeErrors ?? []].flat() as unknown as WriteError[];
   if (refused.length === 0) throw error;
-  return new Set(refused.map(({ index }) => index));
+  return new Map(refused.map((failure) => [failure.index, failure]));
 }
 
-/** Announces the inserts of one call. Gives a function to call for each id once its save is over, however it ended. */
-export function expectSiblings(space: Space, ids: readonly unknown[]): (id: unknown) => void {
-  const byId = obtain(expected, space, () => new Map());
-  const keys = ids.map(keyOf);
-  const siblings = new Siblings(space, keys);
-  for (const key of keys) byId.set(key, siblings);
-  return (id) => {
-    const key = keyOf(id);
-    if (byId.get(key) === siblings) byId.delete(key);
-    siblings.leave(key);
-  };
+/** A batch's error does not say which key was duplicated. A lone insert's does, unless it lacks its siblings again. */
+async function failAlone(write: Insert, { cause, err }: WriteError): Promise<unknown> {
+  if (cause !== undefined) throw cause as Error;
+  try {
+    return await dispatch(write);
+  } catch (error) {
+    if (targetsMissed(error).length === 0) throw error;
+    throw new write.space.model.base.mongo.MongoServerError({ code: err.code, errmsg: err.errmsg });
+  }
 }
 
 /** Runs an insert, together with its siblings if it was announced. */
 export function insertOne(write: Insert): Promise<unknown> {
-  const byId = expected.get(write.space);
-  const key = byId?.size ? keyOf(storable(write.doc._id)) : '';
-  return byId?.get(key)?.insert(key, write) ?? dispatch(write);
+  const inserts = expected.get(write.space);
+  const insert = inserts?.size ? inserts.get(keyOf(storable(write.doc._id))) : undefined;
+  return (insert ?? dispatch)(write);
 }

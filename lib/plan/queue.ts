@@ -1,4 +1,5 @@
 import { keyOf } from '../data/values';
+import { findingsOf } from './findings';
 import { commutes, type Group, type Operation, suppliersOf } from './groups';
 import { mentionsOf, overlap } from './mentions';
 import { idOf, type Write } from './write';
@@ -14,6 +15,8 @@ export class Queue {
   readonly faults: Fault[] = [];
   /** Last first, so that taking from the front is cheap. */
   private readonly waiting: Operation[];
+  /** In a circle, all end up lacking their targets. The one that broke it keeps the error that says why. */
+  private readonly firstErrors = new Map<Operation, unknown>();
 
   constructor(
     operations: readonly Operation[],
@@ -54,10 +57,13 @@ export class Queue {
 
     // Later ones that have failed were judged as if this one were stored.
     while ((this.faults.at(-1)?.operation.position ?? -1) > operation.position) {
-      const later = this.faults.pop()?.operation;
-      if (later && !this.ordered) this.putBack(later);
+      const later = this.faults.pop();
+      if (!later || this.ordered) continue;
+      this.putBack(later.operation);
+      if (lacksTarget(error)) this.firstErrors.set(later.operation, later.error);
     }
-    this.faults.push({ operation, error });
+    const first = lacksTarget(error) ? this.firstErrors.get(operation) : undefined;
+    this.faults.push({ operation, error: first ?? error });
   }
 
   private putBack(operation: Operation): void {
@@ -89,6 +95,8 @@ export class Queue {
     return commutes(write) && (this.isolated || !mayChangeUnique(write));
   }
 }
+
+const lacksTarget = (error: unknown) => findingsOf(error)?.every(({ kind }) => kind === 'exists') === true;
 
 /** The inserts whose `_id` an earlier insert or upsert has, up to the first write that could free one. */
 function repeatsIn(operations: readonly Operation[]): Set<Operation> {

@@ -1,9 +1,10 @@
+import { setTimeout as sleep } from 'node:timers/promises';
 import { Schema } from 'mongoose';
 import { servers } from '../support';
 import { database, errorOf, reasonOf } from '../support/database';
 
 describe.each(servers)('the documents of one create, on a %s,', (kind) => {
-  const { model, stored } = database(kind);
+  const { model, stored } = database(kind, { plugin: { timeoutMS: 3_600_000 } });
   const folder = new Schema({
     _id: String,
     name: { type: String, unique: true, sparse: true, maxLength: 5 },
@@ -44,8 +45,72 @@ describe.each(servers)('the documents of one create, on a %s,', (kind) => {
     expect(await sizes()).toEqual({ child: 0, old: 0, root: 1 });
   });
 
+  test('report a duplicate key in a circle as such', async () => {
+    await Folder.create({ _id: 'old', name: 'taken' });
+    const circle = [
+      { _id: 'a', parent: 'b' },
+      { _id: 'b', parent: 'a', name: 'taken' },
+    ];
+    const [a, b] = await Folder.create(circle, { aggregateErrors: true });
+    expect(reasonOf(a)).toBe('exists');
+    expect(b).toMatchObject({ name: 'MongoServerError', code: 11000 });
+  });
+
+  const page = new Schema({ _id: String, title: String, up: { type: String, ref: 'Page', tie: true } });
+  const [beforeValidation, afterFailure] = [jest.fn(), jest.fn()];
+  page.pre('validate', function () {
+    return beforeValidation(this);
+  });
+  page.post('save', (error, _, next) => {
+    afterFailure();
+    next(error);
+  });
+  const Page = model('Page', page);
+  beforeEach(() => beforeValidation.mockReset());
+
+  test('may get their ids from middleware', async () => {
+    beforeValidation.mockImplementation(async (doc) => {
+      await sleep(doc.up ? 0 : 50);
+      doc._id = doc.title;
+    });
+    await Page.create([{ title: 'leaf', up: 'home' }, { title: 'home' }]);
+    expect(await stored(Page)).toMatchObject([{ _id: 'home' }, { _id: 'leaf', up: 'home' }]);
+  });
+
+  test('do not include one that their middleware saves', async () => {
+    beforeValidation.mockImplementationOnce(() => new Page({ _id: 'inner', up: 'outer' }).save());
+    expect(reasonOf(await errorOf(Page.create({ _id: 'outer' })))).toBe('exists');
+  });
+
+  test('do not wait for each other over a target that none of them is', async () => {
+    const [first, second] = [new Page({ _id: 'a', up: 'gone' }), new Page({ _id: 'b' })];
+    const failed = new Promise((resolve) => afterFailure.mockImplementation(resolve));
+    beforeValidation.mockImplementation((doc) => (doc === second ? failed : undefined));
+    const [error] = await Page.create([first, second], { aggregateErrors: true });
+    expect(reasonOf(error)).toBe('exists');
+    expect(await stored(Page)).toMatchObject([{ _id: 'b' }]);
+  });
+
   test('may refer only to earlier ones, if they are saved in order', async () => {
     const creating = Folder.create([{ _id: 'b', parent: 'a' }, { _id: 'a' }], { ordered: true });
     expect(reasonOf(await errorOf(creating))).toBe('exists');
+  });
+});
+
+describe('the documents of one create', () => {
+  const { connection, model, stored } = database('replica set');
+  const Step = model('Step', { _id: String, after: { type: String, ref: 'Step', tie: true } });
+
+  test('are each stored under their own session', async () => {
+    const steps = [
+      { _id: 'undone', after: 'start' },
+      { _id: 'kept', after: 'start' },
+    ].map((step) => new Step(step));
+    const session = await connection.startSession();
+    session.startTransaction();
+    steps[0].$session(session);
+    await Step.create([...steps, { _id: 'start' }], { aggregateErrors: true });
+    await session.endSession();
+    expect(await stored(Step)).toMatchObject([{ _id: 'kept' }, { _id: 'start' }]);
   });
 });
