@@ -28,8 +28,9 @@ export function perform(
 
 /** `open` must make all of the draft's first changes, since it may be run again. */
 export async function carryOut(unit: Unit, draft: Draft, open: Opening): Promise<unknown[]> {
+  const hooks = new BeforeHooks(unit);
   try {
-    const { staged, notices } = await plan(unit, draft, open);
+    const { staged, notices } = await plan(unit, draft, open, hooks);
     await staged.send?.();
     await flush(unit, draft.rows());
     for (const sweep of draft.deferred) await sweepInBatches(unit, sweep);
@@ -37,6 +38,7 @@ export async function carryOut(unit: Unit, draft: Draft, open: Opening): Promise
     for (const notice of notices) if (notice.after) unit.notices.push(notice);
     return staged.results;
   } catch (error) {
+    hooks.release();
     await takeBack(unit, draft, error);
     throw error;
   }
@@ -45,8 +47,7 @@ export async function carryOut(unit: Unit, draft: Draft, open: Opening): Promise
 const MOST_PLANS = 10;
 
 /** Fills the draft and has it pass the rules and the before hooks. What a hook writes calls for a new plan. */
-async function plan(unit: Unit, draft: Draft, open: Opening) {
-  const hooks = new BeforeHooks(unit);
+async function plan(unit: Unit, draft: Draft, open: Opening, hooks: BeforeHooks) {
   for (let plans = 1; plans <= MOST_PLANS; plans++) {
     const staged = await open(unit, draft);
     const error = refusal(await review(draft));
@@ -64,15 +65,18 @@ async function plan(unit: Unit, draft: Draft, open: Opening) {
 
 /** Judges what `open` enters in the draft, and leaves nothing of it. A transaction of our own must then be aborted. */
 export async function tryOut(unit: Unit, draft: Draft, open: Opening, askHooks: boolean): Promise<Finding[]> {
+  const hooks = new BeforeHooks(unit);
   try {
     await open(unit, draft);
     const findings = await review(draft);
-    if (findings.length === 0 && askHooks) await new BeforeHooks(unit).call(draft, await announce(draft));
+    if (findings.length === 0 && askHooks) await hooks.call(draft, await announce(draft));
     await takeBack(unit, draft);
     return findings;
   } catch (error) {
     await takeBack(unit, draft, error);
     throw error;
+  } finally {
+    hooks.release();
   }
 }
 

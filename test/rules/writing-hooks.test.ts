@@ -38,6 +38,23 @@ describe.each(servers)('a before hook that writes, on a %s', (kind) => {
     expect(await read(ada)).toMatchObject({ events: [], count: 0 });
   });
 
+  const Charge = model('Charge', { user: ref('User') });
+
+  test.each(kind === 'standalone' ? ['no'] : ['no', 'a'])(
+    'leaves its writes once in a batch with a veto, in %s transaction of the caller',
+    async (transaction) => {
+      beforeAdd.mockImplementation(async ({ targetId, session }) => {
+        if (bob._id.equals(targetId)) throw new Error('Not Bob.');
+        await Charge.create([{ user: targetId }], { session });
+      });
+      const events = [ada, ada, ada, bob, ada].map(({ _id }) => ({ guests: [{ user: _id }] }));
+      const insert = (session?: any) => errorOf(Event.insertMany(events, { ordered: false, session }));
+      const error = await (transaction === 'a' ? connection.transaction(insert) : insert());
+      expect(error.writeErrors).toMatchObject([{ index: 3 }]);
+      expect([(await read(ada)).count, (await stored(Charge)).length]).toEqual([4, 4]);
+    },
+  );
+
   test('counts towards the bounds', async () => {
     beforeAdd.mockImplementationOnce(({ session }) => invite(bob, { session }));
     expect(reasonOf(await errorOf(invite(ada)))).toBe('max');
