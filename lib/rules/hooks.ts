@@ -1,4 +1,5 @@
 import { surplus } from '../data/collections';
+import { valueAt } from '../data/path';
 import { type Doc, keyOf, plain } from '../data/values';
 import type { Field } from '../declare/fields';
 import type { Reference } from '../declare/graph';
@@ -55,10 +56,14 @@ export const hooks: Definition<Field, Reference> = {
   },
 };
 
-/** The links of `now` that `was` lacks. Of several to one target, those whose entry is unchanged have stayed. */
-function arrivals(field: Field, was: readonly Reported[], now: readonly Reported[]): Reported[] {
-  const whole = ({ targetId, entry }: Reported) => keyOf([targetId, field.entry && entry]);
-  return surplus(surplus(now, was, whole), surplus(was, now, whole), ({ targetId }) => keyOf(targetId));
+/** The links of `now` that `was` lacks. Of several to one target, one has stayed if its entry or its `_id` has. */
+function arrivals(field: Field, was: readonly Reported[], now: readonly Reported[]): readonly Reported[] {
+  const marks = [(entry: unknown) => entry, (entry: unknown) => valueAt(entry, ['_id'])];
+  for (const mark of [...(field.entry ? marks : []), () => null]) {
+    const identity = ({ targetId, entry }: Reported) => keyOf([targetId, mark(entry)]);
+    [was, now] = [surplus(now, was, identity), surplus(was, now, identity)];
+  }
+  return now;
 }
 
 function noticesOf({ space, id }: Row, links: readonly Reported[], handlers: Handlers): Notice[] {

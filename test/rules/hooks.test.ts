@@ -162,3 +162,19 @@ describe('a failed after hook, with no onHookError', () => {
     expect(warnings).toEqual([expect.stringContaining('no mail')]);
   });
 });
+
+describe.each(servers)('link hooks on entries to one target, on a %s,', (kind) => {
+  const { model } = database(kind);
+  const hooks = spies();
+  const Product = model('Product', {});
+  const Order = model('Order', { lines: [{ product: ref('Product', hooks), amount: Number }] });
+
+  test('are told of the entry that left, though the other changed', async () => {
+    const product = await Product.create({});
+    const order = await Order.create({ lines: [1, 2].map((amount) => ({ product, amount })) });
+    order.lines.shift();
+    order.lines[0].amount = 3;
+    await order.save();
+    expect(hooks.afterRemove.mock.calls).toMatchObject([[{ link: { amount: 1 } }]]);
+  });
+});
