@@ -8,19 +8,27 @@ import { timestampsOf } from '../intercept/mongoose';
 import type { Draft } from '../plan/draft';
 import { isWithin, mentionsOf, overlap } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
-import { insistOn, wasNamed } from './deliberate';
+import { insistOn, wasCreated, wasNamed } from './deliberate';
+
+const ADDITIONS = ['$push', '$addToSet'];
 
 /** The copy rule puts any copy right. Here, one that was set on purpose must turn out to have been right. */
 export function admitCopies(derived: Derived, changes: readonly Change[], draft: Draft): void {
   const { field, feeds } = derived;
   const links = feeds[0]?.reference.field.values;
   for (const { row, before, after } of changes) {
-    if (!before || !after || !wasNamed(row, field.name)) continue;
+    const isNamed = before !== null && wasNamed(row, field.name);
+    const isNew = before ? wasOnlyAddedTo(row, field.path.element().name, ADDITIONS) : wasCreated(row);
+    if (!after || !(isNamed || isNew)) continue;
+    const held = new Set(isNew ? field.path.sites(before).map(({ value }) => keyOf(value)) : []);
     for (const { at, value } of field.path.sites(after)) {
-      const stored = valueAt(before, at);
+      if (value === undefined || held.has(keyOf(value))) continue;
+      if (onlyAddsDefaults(field, field.name, isNamed ? valueAt(before, at) : undefined, value)) continue;
       const link = links?.locate(at) ?? [];
-      if (value === undefined || onlyAddsDefaults(field, field.name, stored, value)) continue;
-      if (equal(valueAt(before, link), valueAt(after, link))) insistOn(derived, row, after, at, draft);
+      const [was, now] = [valueAt(before, link), valueAt(after, link)];
+      // Beside a new link it is replaced by the target's value. Beside none, it would be lost.
+      const isLost = now == null && value !== null && value !== '';
+      if (isLost || (isNamed && equal(was, now))) insistOn(derived, row, after, at, draft);
     }
   }
 }
@@ -42,25 +50,31 @@ function onlyAddsDefaults(copy: Field, name: string, stored: unknown, given: unk
     );
   }
   if (stored != null || !field) return false;
-  return equal(given, storable(field.option('default'))) || (field.isList && equal(given, []));
+  const declared = field.option('default');
+  // There is no telling what a function gave.
+  if (typeof declared === 'function' || field.option('auto')) return true;
+  if (declared == null) return field.isList && equal(given, []);
+  const byDefault = field.schema || field.isList ? storable(declared) : field.castGiven(declared);
+  return byDefault != null && onlyAddsDefaults(copy, name, byDefault, given);
 }
 
 /** The server compares the copies too, so `$addToSet` takes an entry for new if it lacks them or has old ones. */
 export function shedAddedRepeats({ path }: Field, { row, before }: Change, draft: Draft): void {
   for (let depth = 1; before && depth <= path.depth; depth++) {
     const entries = path.element(depth);
-    if (!wasOnlyAddedTo(row, entries.name)) continue;
+    if (!wasOnlyAddedTo(row, entries.name, ['$addToSet'])) continue;
     const removals = addedRepeats(row, entries, before).map(({ at }) => ({ at, value: REMOVE }));
     draft.upkeep(row, removals);
   }
 }
 
-function wasOnlyAddedTo({ writes }: Row, list: string): boolean {
+function wasOnlyAddedTo({ writes }: Row, list: string, operators: readonly string[]): boolean {
   const mentions = writes
     .flatMap((write) => (write.kind === 'update' && mentionsOf(write)) || [])
     .filter(({ name }) => overlap(name, list));
   return (
-    mentions.length > 0 && mentions.every(({ name, operator }) => name === list && operator === '$addToSet')
+    mentions.length > 0 &&
+    mentions.every(({ name, operator }) => name === list && operators.includes(operator))
   );
 }
 

@@ -24,6 +24,18 @@ describe.each(servers)('min and max on a %s', (kind) => {
     await refuses('max', () => post.updateOne({ $push: { topics: 'd' } }));
   });
 
+  const Room = model('Room', {
+    beds: { type: Number, default: 1 },
+    names: { type: [String], tie: { max: 'beds' } },
+  });
+
+  test('let an old document be saved with the default of the bound that it lacks', async () => {
+    const room = await seed(Room, { names: ['a', 'b'] });
+    await refuses('max', () => room.updateOne({ beds: 1, $push: { names: 'c' } }));
+    await room.save();
+    expect(await read(room)).toMatchObject({ beds: 1, names: ['a', 'b'] });
+  });
+
   test('take a missing list for an empty one', async () => {
     const post = await Post.create({ topics: ['a', 'b'] });
     await refuses('min', () => post.updateOne({ $unset: { topics: 1 } }));

@@ -1,3 +1,4 @@
+import { Schema } from 'mongoose';
 import { servers } from '../support';
 import { database, ref } from '../support/database';
 import { guests } from '../writes/events';
@@ -84,5 +85,28 @@ describe.each(servers)('a copy on a %s', (kind) => {
   test('is in the document that findOneAndUpdate returns', async () => {
     const after = await Event.findOneAndUpdate({}, { host: bob._id }, { returnDocument: 'after' }).lean();
     expect(after.hostName).toBe('Bob');
+  });
+
+  test('a value beside no link is refused, where it would be lost', async () => {
+    await refuses('derived', () => Event.create({ hostName: 'Walk-in' }));
+    await refuses('derived', () => party.updateOne({ $push: { guests: { name: 'Walk-in' } } }));
+    await refuses('derived', () => party.updateOne({ host: null, hostName: 'Walk-in' }));
+    await party.updateOne({ host: null, hostName: 'Ada' });
+    expect(await read(party)).not.toHaveProperty('hostName');
+  });
+
+  const Seal = model('Seal', { name: String, since: Date, look: new Schema({ colour: String }) });
+  const Letter = model('Letter', {
+    seal: ref('Seal', { copy: { name: 'name', since: 'since', look: 'look' } }),
+    name: { type: String, default: ' None ', trim: true },
+    since: { type: Date, default: Date.now },
+    look: { type: new Schema({ colour: { type: String, default: 'red' } }), default: {} },
+  });
+
+  test('a default beside no link is no such value', async () => {
+    const letter = await Letter.create({});
+    expect(await read(letter)).toEqual({ _id: letter._id, __v: 0 });
+    await letter.updateOne({ seal: await Seal.create({ name: 'Wax' }) });
+    expect(await read(letter)).toMatchObject({ name: 'Wax' });
   });
 });
