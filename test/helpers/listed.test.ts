@@ -14,6 +14,12 @@ describe('a path that discriminators declare differently', () => {
   const Like = Note.discriminator('Like', variant({ on: to('Post', true) }));
   const Flag = Note.discriminator('Flag', variant({ on: to('Post', true) }));
   const View = Note.discriminator('View', variant({ on: to('Video', true) }));
+  const withVirtual = (name: string, ref: string) => {
+    const schema = variant({ key: Number });
+    schema.virtual('subject', { ref, localField: 'key', foreignField: '_id' });
+    return Note.discriminator(name, schema);
+  };
+  const [Quote, Clip] = [withVirtual('Quote', 'Post'), withVirtual('Clip', 'Video')];
   const Inbox = model('Inbox', { notes: [to('Note')] });
   const page = new Schema({ blocks: [new Schema({}, { discriminatorKey: 'kind' })] });
   page.path<any>('blocks').discriminator('post', variant({ on: to('Post', true) }));
@@ -25,6 +31,11 @@ describe('a path that discriminators declare differently', () => {
   test('is followed from documents that agree on the model', async () => {
     expect(await idsOf(related([new Like({ on: 1 }), new Flag({ on: 2 })], 'on'))).toEqual([1, 2]);
     expect(await idsOf(related([new Like(), new View({ on: 3 })], 'on'))).toEqual([3]);
+  });
+
+  test('may be a virtual', async () => {
+    expect(await idsOf(related(new Clip({ key: 3 }), 'subject'))).toEqual([3]);
+    expect(() => related([new Quote({ key: 1 }), new Clip({ key: 3 })], 'subject')).toThrow(/several models/);
   });
 
   test('is refused where it may lead to several', () => {

@@ -72,8 +72,13 @@ function agreeing(all: Relations, filters: readonly EntryFilter[], start?: reado
   const isUsed = (relation: Relation) =>
     start?.some((doc) => linksIn(doc, relation, filters).length > 0) ?? true;
   const [first = all[0], ...others] = all.length > 1 ? all.filter(isUsed) : all;
-  const wayOf = ({ models, refPath, foreignField }: Relation) =>
-    keyOf([models.map(({ modelName }) => modelName), refPath?.name, foreignField]);
+  const wayOf = ({ models, refPath, foreignField, match }: Relation) =>
+    keyOf([
+      models.map(({ modelName }) => modelName),
+      refPath?.name,
+      foreignField,
+      typeof match === 'function' ? String(match) : match,
+    ]);
   if (others.every((other) => wayOf(other) === wayOf(first))) return [first, ...others];
   return refuseArgument(
     `Cannot follow ${first.local.label}: its discriminators lead to several models, and a query has one. ` +

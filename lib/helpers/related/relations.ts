@@ -35,12 +35,12 @@ export const fieldsOfFamily = (model: AnyModel): Field[] => familyOf(model).flat
 export function relationsAt(model: AnyModel, rest: string): [Relation, ...Relation[]] {
   const fields = fieldsOfFamily(model);
   const virtuals = familyOf(model).flatMap(virtualsOf);
-  const [first, ...others] = fields
-    .filter(({ name }) => isWithin(rest, name))
-    .flatMap((field) => relationOf(field) ?? []);
+  const isNamed = ({ name }: { name: string }) => isWithin(rest, name);
+  const [first, ...others] = [
+    ...fields.filter(isNamed).flatMap((field) => relationOf(field) ?? []),
+    ...virtuals.filter(isNamed).map((virtual) => virtualRelation(model, virtual)),
+  ];
   if (first) return [first, ...others.filter(({ name }) => name === first.name)];
-  const virtual = virtuals.find(({ name }) => isWithin(rest, name));
-  if (virtual) return [virtualRelation(model, virtual)];
 
   const names = [...fields.filter(isReference), ...virtuals].map(({ name }) => name);
   const hint = suggest(rest, names);
