@@ -1,9 +1,8 @@
 import { listOf } from '../data/collections';
 import { EACH, type Location, type Path, valueAt } from '../data/path';
-import { type Doc, elementsOf, foldedKeyOf, isDoc, keyOf, storable } from '../data/values';
+import { type Doc, elementsOf, foldedKeyOf, isDoc, keyOf } from '../data/values';
 import type { TieOptions } from '../options';
-import { refusal, violation } from '../plan/findings';
-import { type Field, optionOf } from './fields';
+import type { Field } from './fields';
 import { compileCondition, type Condition } from './filter';
 
 const LIST_OPTIONS = ['unique', 'ignoreCase', 'min', 'max', 'onEmpty', 'entryWhere'];
@@ -90,27 +89,3 @@ export class List {
 }
 
 const toLocation = (name: string): Location => name.split('.');
-
-/** A new entry for a list of subdocuments, with its schema's defaults. Throws if it lacks a required field. */
-export function newEntry(list: Field, values: Doc): unknown {
-  const [subdocument] = list.type.cast([values]) as [{ initializeTimestamps?(): void }];
-  subdocument.initializeTimestamps?.();
-  const entry = storable(subdocument);
-
-  const lacking = Object.values(list.schema?.paths ?? {})
-    .filter((type) => type.isRequired && typeof optionOf(type, 'required') !== 'function')
-    .filter(({ path }) => valueAt(entry, toLocation(path)) == null)
-    .map(({ path }) => {
-      const site = { at: [list.name, path], value: undefined };
-      return violation(
-        'required',
-        list,
-        {},
-        site,
-        'is required, and has no default for an entry added by a tie.',
-      );
-    });
-  const error = refusal(lacking);
-  if (error) throw error;
-  return entry;
-}

@@ -5,7 +5,7 @@ import { Path, valueAt } from '../data/path';
 import { type Doc, isLiteral, keyOf, numberOf } from '../data/values';
 import type { Space } from '../declare/graph';
 import type { Budget, Sweep } from './budget';
-import { type Finding, violation } from './findings';
+import type { Finding } from './findings';
 import { type Fields, type Found, Row, union } from './row';
 import type { WriteOptions } from './write';
 
@@ -130,19 +130,11 @@ export class Draft {
     else if (row.seen === row.stored) this.table(row.space).edited.delete(row);
   }
 
-  /** Writes what the library keeps, which leaves the version and `updatedAt` alone. */
+  /** Writes what the library keeps, which leaves the version and `updatedAt` alone. A value in the way stays. */
   upkeep(row: Row, edits: readonly Edit[]): void {
-    const { space, current } = row;
-    if (!current) return;
-    const possible = edits.filter(({ at, value }) => {
-      const obstacle = obstacleTo(current, at);
-      if (obstacle && value !== undefined) {
-        const problem = `is not a subdocument, so \`${at.join('.')}\` cannot be kept in it. Mend it first.`;
-        this.refuse(violation('derived', space, current, obstacle, problem));
-      }
-      return !obstacle;
-    });
-    this.put(row, patch(current, possible));
+    const { current } = row;
+    const possible = edits.filter(({ at }) => !obstacleTo(current, at));
+    if (current) this.put(row, patch(current, possible));
   }
 
   /** Edits the user's own data. The version and `updatedAt` move once, unless the write has moved them. */
@@ -167,10 +159,6 @@ export class Draft {
     this.unseen.clear();
     this.deferred.length = this.objections.length = 0;
     this.budget.refill();
-  }
-
-  refuse(finding: Finding): void {
-    this.objections.push(() => finding);
   }
 
   private table(space: Space): Table {

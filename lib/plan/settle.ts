@@ -1,17 +1,13 @@
-import { distinct, groupBy } from '../data/collections';
+import { groupBy } from '../data/collections';
 import type { ActiveRule } from '../declare/graph';
-import { TiesError } from '../errors';
 import type { Notice } from '../rules/rule';
 import type { Draft } from './draft';
 import { type Finding, isAbout } from './findings';
+import { Rounds } from './rounds';
 import { ALL, type Change, type Row, union } from './row';
 
 /** Picks the rules that take part. */
 export type Heeds = (rule: ActiveRule) => boolean;
-
-/** Effects that end take a round or two for each document that they pass through. */
-const ROUNDS_PER_ROW = 4;
-const SPARE_ROUNDS = 100;
 
 type Show = (rule: ActiveRule, changes: Change[]) => unknown;
 
@@ -35,32 +31,22 @@ const overall = (row: Row): Change => ({ row, before: row.original, after: row.c
 
 /** Lets the rules answer each change, and each other's answers, until nothing more changes. */
 export async function settle(draft: Draft, heeds?: Heeds): Promise<void> {
-  const reached = new Set<Row>();
+  const rounds = new Rounds();
   const unconcluded = new Set<Row>();
-  for (let rounds = 0; draft.unseen.size > 0; rounds++) {
+  while (draft.unseen.size > 0) {
     const round = [...draft.unseen].map(latest);
     draft.unseen.clear();
     for (const { row, after } of round) {
       row.seen = after;
-      reached.add(row);
       unconcluded.add(row);
     }
-    if (rounds > SPARE_ROUNDS + ROUNDS_PER_ROW * reached.size) throw endless(round);
+    rounds.add(round);
     await present(draft, round, 'react', (rule, changes) => rule.react?.(changes, draft), heeds);
     if (draft.unseen.size > 0) continue;
     const settled = [...unconcluded].map(overall);
     unconcluded.clear();
     await present(draft, settled, 'conclude', (rule, changes) => rule.conclude?.(changes, draft), heeds);
   }
-}
-
-function endless(round: readonly Change[]): Error {
-  const models = distinct(round.map(({ row }) => row.space.model.modelName)).join(', ');
-  return new TiesError(
-    'limit',
-    `Cannot write ${models}: its effects keep undoing each other. Look for a \`where\` or a \`copy\` that ` +
-      'depends on what it keeps, along a loop of links.',
-  );
 }
 
 async function judge(draft: Draft, heeds?: Heeds): Promise<Finding[]> {

@@ -54,7 +54,9 @@ async function closingLoops(
   });
   const fromParents = links.filter((link) => withChildren.has(keyOf(ownKey(link))));
   const targets = await loadTargets(reference, fromParents, draft);
-  const suspects = fromParents.filter(({ before, key }) => !wasCarried(reference, before, targets.get(key)));
+  const suspects = fromParents.filter(
+    ({ before, key }) => !wasCarried(reference, linksOf(reference, before), targets.get(key)),
+  );
   const tangled = withoutDeadEnds(await ancestry(reference, suspects, draft));
   return suspects.filter((link) => leadsTo(tangled, link.key, keyOf(ownKey(link))));
 }

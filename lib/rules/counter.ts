@@ -10,6 +10,7 @@ import { type Draft, ID } from '../plan/draft';
 import type { Row } from '../plan/row';
 import { counted, declareScope, derive, eachHolder, namesOf, scopeShapes } from './feeds';
 import { type Link, loadTargets } from './links';
+import { obstruction } from './room';
 import type { Definition, Rule } from './rule';
 
 /** A number on the target: how many holders link to it. */
@@ -64,8 +65,10 @@ function counting(derived: Derived, feed: Feed): Rule {
       for (const [key, target] of await loadTargets(reference, [...steps.values()], draft)) {
         const by = steps.get(key)?.by ?? 0;
         const count = (numberOf(valueAt(target.current, at)) ?? 0) + by;
-        if (needsRecount(target) || count < 0) uncounted.push(target);
-        else if (by !== 0) draft.upkeep(target, [{ at, value: derived.field.cast(count) }]);
+        if (needsRecount(target) || count < 0) {
+          uncounted.push(target);
+          if (by > 0) draft.objections.push(() => obstruction(derived.field, target));
+        } else if (by !== 0) draft.upkeep(target, [{ at, value: derived.field.cast(count) }]);
       }
       await recount(derived, uncounted, draft);
     },

@@ -11,7 +11,7 @@ import type { Change, Row } from '../plan/row';
 import { counted, declareScope, derive, eachHolder, namesOf, scopeShapes, valuesOf } from './feeds';
 import { isOwnInverse, loadTargets, releasesOnDelete } from './links';
 import { oneToOne } from './one-to-one';
-import { checkRoom } from './room';
+import { checkRoom, obstruction } from './room';
 import type { Definition, Rule } from './rule';
 
 const inversesOf = (field: Field): InverseOptions[] =>
@@ -29,6 +29,8 @@ export const inverse: Definition<Field, Reference> = {
           'its `inverse` cannot be `writable`: there is no telling which inner array gets a new link.',
         );
       }
+      if (options.writable && field.option('immutable') === true)
+        field.fail('it is `immutable`, so its `inverse` cannot be `writable`.');
       const value = field.lookUp('inverse.value', options.value ?? '_id');
       return { options, value, scope: declareScope(field, options) };
     });
@@ -136,7 +138,10 @@ function listed(derived: Derived, feed: Feed): Rule {
         });
         if (stay.length === members.length && !comes?.size) continue;
         const next = [...stay, ...(comes?.values() ?? [])];
-        if (comes?.size) checkRoom(derived.field, target, next);
+        if (comes?.size) {
+          checkRoom(derived.field, target, next);
+          draft.objections.push(() => obstruction(derived.field, target));
+        }
         draft.upkeep(target, [{ at, value: next }]);
       }
     },

@@ -42,10 +42,10 @@ export const newLinks = (reference: Reference, changes: readonly Omit<Change, 'r
   );
 
 /** Whether a link that looks new is an old one, which followed a change of its target's `foreignField`. */
-export function wasCarried(reference: Reference, before: Doc | null, target: Row | undefined): boolean {
+export function wasCarried(reference: Reference, before: readonly Link[], target: Row | undefined): boolean {
   const was = reference.key.read(target?.original ?? null);
   if (was == null || equal(was, reference.key.read(target?.current ?? null))) return false;
-  return linksOf(reference, before).some(({ key }) => key === keyOf(was));
+  return before.some(({ key }) => key === keyOf(was));
 }
 
 /** Every link that the changed documents had or have. */

@@ -77,7 +77,7 @@ export function releasing(reference: Reference, action: Action, lost: readonly K
   };
 
   const act = async (rows: readonly Row[], draft: Draft) => {
-    const stuck: unknown[] = [];
+    const stuck = new Map<string, unknown>();
     for (const row of rows) {
       const links = linksOf(reference, row.current).filter((link) => heirs.has(link.key));
       if (!row.current || links.length === 0) continue;
@@ -87,15 +87,18 @@ export function releasing(reference: Reference, action: Action, lost: readonly K
         continue;
       }
       for (const link of links) {
-        if (replacements.has(link.key)) continue;
-        replacements.set(link.key, await replacementFor(link.value, draft));
+        if (!replacements.has(link.key)) replacements.set(link.key, await replacementFor(link.value, draft));
         // There is no placeholder, or it is the one being deleted.
-        if (equal(replacements.get(link.key), link.value)) stuck.push(link.value);
+        if (equal(replacements.get(link.key), link.value)) stuck.set(link.key, link.value);
       }
       const edits = links.map(({ at, key }) => ({ at, value: replacements.get(key) }));
       draft[isSymmetric(reference) ? 'upkeep' : 'edit'](row, vacate(holder, field, row.current, edits));
     }
-    for (const block of await blocks(reference, stuck, draft)) draft.refuse(block);
+    // A later effect may yet delete the holders.
+    const isHeld = () =>
+      rows.some(({ current }) => linksOf(reference, current).some(({ key }) => stuck.has(key)));
+    for (const block of await blocks(reference, [...stuck.values()], draft))
+      draft.objections.push(() => (isHeld() ? block : undefined));
   };
 
   const values = lost.map(({ from }) => from);

@@ -4,10 +4,10 @@ import { type Site, valueAt } from '../data/path';
 import { type Doc, elementsOf, foldedKeyOf, keyOf, show } from '../data/values';
 import type { Field } from '../declare/fields';
 import type { Choice, Space } from '../declare/graph';
-import { newEntry } from '../declare/list';
 import { action, flag, pathName } from '../declare/shapes';
 import { sameType } from '../declare/targets';
 import { violation } from '../plan/findings';
+import { newEntry, withinEntry } from './entries';
 import type { Definition } from './rule';
 import { checkAction, vacate } from './vacate';
 
@@ -127,5 +127,6 @@ export function addToList(choice: Choice, before: Doc | null, after: Doc): Edit[
   const added = missing.map(({ value }) =>
     list.schema ? newEntry(list, patch({}, [{ at: inEntry, value }])) : value,
   );
-  return [...respelt, { at, value: [...elementsOf(valueAt(after, at)), ...added] }];
+  const value = [...elementsOf(valueAt(after, at)), ...added];
+  return [...respelt, ...withinEntry(list, after, [{ at, value }])];
 }

@@ -7,6 +7,7 @@ import { violation } from '../plan/findings';
 import type { Row } from '../plan/row';
 import { counted, eachHolder, namesOf, valuesOf } from './feeds';
 import { isOwnInverse, loadTargets, releasesOnDelete, wasCarried } from './links';
+import { obstruction } from './room';
 import type { Rule } from './rule';
 
 /** An inverse that is not an array: the target names its one holder, and a second is refused. */
@@ -22,7 +23,7 @@ export function oneToOne(derived: Derived, feed: Feed): Rule {
       const [value] = valuesOf(source, seen);
       obtain(holders, target, () => new Map()).set(keyOf([space.name, id]), { id, value });
     });
-    return (target: Row | undefined) => [...((target && holders.get(target))?.values() ?? [])];
+    return (target: Row) => [...(holders.get(target)?.values() ?? [])];
   };
 
   return {
@@ -59,10 +60,10 @@ export function oneToOne(derived: Derived, feed: Feed): Rule {
       const holders = await holdersOf(targets, draft);
       return claims.flatMap((claim) => {
         const target = targets.get(claim.key);
-        if (wasCarried(reference, claim.before, target)) return [];
+        if (!target || wasCarried(reference, counted(feed, claim.before), target)) return [];
         const all = holders(target);
         const rival = all.length > 1 && (all.find(({ id }) => !equal(id, claim.row.id)) ?? all[0]);
-        if (!rival) return [];
+        if (!rival) return obstruction(derived.field, target) ?? [];
         const problem =
           `refers to ${reference.targetModel.modelName} ${show(claim.value)}, whose one \`${derived.field.name}\` ` +
           `is already ${show(rival.id)}. Remove that link first.`;

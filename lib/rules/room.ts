@@ -1,7 +1,10 @@
+// Whether a target has a place for one more holder.
+import { obstacleTo } from '../data/patch';
 import { valueAt } from '../data/path';
 import { elementsOf, show } from '../data/values';
 import type { Field } from '../declare/fields';
 import { TiesError } from '../errors';
+import { type Violation, violation } from '../plan/findings';
 import type { Row } from '../plan/row';
 
 const DOCUMENT_LIMIT = 16 * 1024 * 1024;
@@ -18,4 +21,12 @@ export function checkRoom(field: Field, target: Row, members: unknown[]): void {
     `${field.label} of ${show(target.id)} cannot list ${members.length} holders: the document would pass ` +
       "MongoDB's limit of 16 MB. Declare a `counter` in place of this `inverse`, and query the holders.",
   );
+}
+
+/** The violation, if old data has some other value where the subdocument around a derived path belongs. */
+export function obstruction({ path, name }: Field, { space, current }: Row): Violation | undefined {
+  const obstacle = obstacleTo(current, path.locate());
+  if (!obstacle || !current) return undefined;
+  const problem = `is not a subdocument, so \`${name}\` cannot be kept in it. Mend it first.`;
+  return violation('derived', space, current, obstacle, problem);
 }

@@ -43,7 +43,7 @@ function holderSide(reference: Reference, own: Field, theirs: Field): Rule {
       const targets = await loadTargets(reference, links, draft);
       return links.flatMap((link) => {
         const target = targets.get(link.key);
-        if (!target || wasCarried(reference, link.before, target)) return [];
+        if (!target || wasCarried(reference, linksOf(reference, link.before), target)) return [];
         target.pinned = true;
         const [mine, other] = [own.path.read(link.after), theirs.path.read(target.current)];
         const problem =

@@ -1,14 +1,14 @@
 import { distinctBy, groupBy, surplus } from '../data/collections';
-import { type Edit, patch, REMOVE } from '../data/patch';
+import { type Edit, REMOVE } from '../data/patch';
 import { rootOf, valueAt } from '../data/path';
 import { type Doc, elementsOf, keyOf, show } from '../data/values';
 import type { Field } from '../declare/fields';
 import type { Derived, Feed, Reference } from '../declare/graph';
-import { newEntry } from '../declare/list';
 import { refPathOf } from '../declare/targets';
 import { type Draft, ID } from '../plan/draft';
 import { violation } from '../plan/findings';
 import type { Change } from '../plan/row';
+import { builtAt, newEntry, withinEntry } from './entries';
 import { counted, namesOf } from './feeds';
 import { entryOf, isOwnInverse, linksOf } from './links';
 import { vacate } from './vacate';
@@ -47,7 +47,8 @@ export async function carryToHolders(
       own.filter((request) => request.adds === adds).map(({ linked }) => reference.key.read(linked));
     const [gains, losses] = [keys(true), keys(false)];
     if (row?.current) draft.edit(row, unlink(feed, row.current, losses, gains.length > 0));
-    if (row?.current) draft.edit(row, link(feed, row.current, gains));
+    if (row?.current)
+      draft.edit(row, withinEntry(reference.field, row.current, link(feed, row.current, gains)));
   }
 }
 
@@ -84,24 +85,24 @@ function unmet(field: Field, feed: Feed, { id, adds, target }: Request, holder: 
   return violation('derived', field, target, site, problem);
 }
 
-function unlink(
-  { reference, entryWhere }: Feed,
-  doc: Doc,
-  keys: readonly unknown[],
-  isMoving: boolean,
-): Edit[] {
-  const { field, holder } = reference;
+/** The links whose entries the inverse lists, whatever it makes of their holder. */
+const listable = ({ reference, entryWhere }: Feed, doc: Doc) =>
+  linksOf(reference, doc).filter((link) => entryWhere?.matches(entryOf(reference, doc, link)) !== false);
+
+function unlink(feed: Feed, doc: Doc, keys: readonly unknown[], isMoving: boolean): Edit[] {
+  const { field, holder } = feed.reference;
   const inArray = field.values.depth > 0;
   if (!inArray && (isMoving || field.leaf.isRequired)) return [];
   const lost = new Set(keys.map(keyOf));
-  const edits = linksOf(reference, doc)
-    .filter((link) => lost.has(link.key) && entryWhere?.matches(entryOf(reference, doc, link)) !== false)
+  const edits = listable(feed, doc)
+    .filter(({ key }) => lost.has(key))
     .map(({ at }) => ({ at, value: inArray ? REMOVE : null }));
   return vacate(holder, field, doc, edits);
 }
 
-function link({ reference }: Feed, doc: Doc, keys: readonly unknown[]): Edit[] {
-  const held = new Set(linksOf(reference, doc).map(({ key }) => key));
+function link(feed: Feed, doc: Doc, keys: readonly unknown[]): Edit[] {
+  const { reference } = feed;
+  const held = new Set(listable(feed, doc).map(({ key }) => key));
   const fresh = keys.filter((key) => key != null && !held.has(keyOf(key)));
   if (fresh.length === 0) return [];
   const { field } = reference;
@@ -109,17 +110,9 @@ function link({ reference }: Feed, doc: Doc, keys: readonly unknown[]): Edit[] {
 
   const { list } = field;
   const at = list.path.locate();
-  const entries = fresh.map((key) => {
-    if (list.name === field.name) return key;
-    const inEntry = linkEdits(reference, key).filter((edit) => edit.at[at.length] === 0);
-    return newEntry(
-      list,
-      patch(
-        {},
-        inEntry.map((edit) => ({ ...edit, at: edit.at.slice(at.length + 1) })),
-      ),
-    );
-  });
+  const entries = fresh.map((key) =>
+    list.name === field.name ? key : newEntry(list, builtAt([...at, 0], linkEdits(reference, key))),
+  );
   return [{ at, value: [...elementsOf(valueAt(doc, at)), ...entries] }];
 }
 

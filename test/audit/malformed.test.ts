@@ -1,5 +1,5 @@
 /** Old data that does not have the shape of its schema. */
-import { Schema } from 'mongoose';
+import { mongo, Schema } from 'mongoose';
 import { repair, verify } from 'mongoose-ties';
 import { servers } from '../support';
 import { database, newId, ref } from '../support/database';
@@ -37,6 +37,12 @@ describe.each(servers)('on a %s', (kind) => {
     expect(await db.stored(one.Holder)).toHaveLength(1);
   });
 
+  test('a link that is a UUID of a legacy subtype is reported', async () => {
+    await insert(keyed[3].Holder, { to: new mongo.Binary(Buffer.alloc(16, 1), 3) });
+    expect(await problems()).toEqual(['exists to']);
+    expect(await repair(db.connection, DISCARDS)).toEqual({ repaired: 1, remaining: 0 });
+  });
+
   const User = db.model('User', {
     stats: { posts: Number },
     profile: { posts: [ObjectId] },
@@ -56,6 +62,16 @@ describe.each(servers)('on a %s', (kind) => {
     const { insertedIds } = await insert(User, { profile: 'My old bio' });
     const error = await db.refuses('derived', () => Post.create({ by: insertedIds[0] }));
     expect(error.errors.profile.message).toMatch(/is not a subdocument, so `profile.posts` cannot be kept/);
+  });
+
+  test('a counter that such a value hides refuses a new holder, and lets an old one go', async () => {
+    const { insertedIds } = await insert(User, { stats: 'n/a' });
+    await insert(Post, { by: insertedIds[0] }, { by: insertedIds[0] });
+    await db.refuses('derived', () => Post.create({ by: insertedIds[0] }));
+    await Post.deleteOne();
+    await Post.updateOne({}, { by: null });
+    expect(await db.stored(Post)).toMatchObject([{ by: null }]);
+    expect(await db.stored(User)).toMatchObject([{ stats: 'n/a' }]);
   });
 
   test('one repair mends a one-to-one whose place a dangling link took', async () => {

@@ -43,6 +43,11 @@ describe('compiling a model refuses', () => {
     ],
     ['reassign with no id', host({ onDelete: { reassign: undefined } }), 'reassign'],
     ['reassign to a value that is no id', host({ onDelete: { reassign: 'nobody' } }), 'nobody', 'ObjectId'],
+    [
+      'a writable inverse of an immutable reference',
+      { host: { ...ref('User', { inverse: { path: 'events', writable: true } }), immutable: true } },
+      'immutable',
+    ],
     ['a long form with no path', host({ counter: { where: { title: 'a' } } }), 'path'],
     ['a hook that is no function', host({ afterAdd: 'notify' }), 'afterAdd', 'function'],
     [

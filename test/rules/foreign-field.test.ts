@@ -59,6 +59,20 @@ describe.each(servers)('foreignField on a %s', (kind) => {
     expect((await stored(Unit)).map(({ parent }) => parent)).toEqual(['B', 'X', 'X']);
   });
 
+  const inverse = { path: 'deputy', where: { active: true } };
+  const Clerk = model('Clerk', {
+    code: { type: String, unique: true },
+    active: Boolean,
+    boss: { type: String, ref: 'Clerk', tie: { foreignField: 'code', inverse } },
+    deputy: ref('Clerk'),
+  });
+
+  test('refuses a second holder of a one-to-one that starts to count as the field changes', async () => {
+    await Clerk.insertMany([{ code: 'a' }, { code: 'b', boss: 'a', active: true }, { code: 'c', boss: 'a' }]);
+    const update = [{ $set: { code: { $toUpper: '$code' }, active: true } }];
+    await refuses('unique', () => Clerk.collection.updateMany({}, update));
+  });
+
   const Traveller = model('Traveller', { seen: [String], best: { type: String, tie: { oneOf: 'seen' } } });
   const Visit = model('Visit', {
     country: byCode({}),

@@ -1,3 +1,4 @@
+import { Schema } from 'mongoose';
 import { servers } from '../support';
 import { database, newId, ref } from '../support/database';
 import { guests, ids } from '../writes/events';
@@ -207,6 +208,34 @@ describe.each(servers)('on a %s', (kind) => {
       expect(await each('spouse')).toEqual([null, cy._id, bob._id]);
       await cy.deleteOne();
       expect((await read(bob)).spouse ?? null).toBeNull();
+    });
+  });
+
+  describe('a writable inverse that has to make an entry', () => {
+    const { model, read } = database(kind);
+    const User = model('User', { clubs: [ref('Club')], leads: [ref('Club')] });
+    const chair = new Schema({
+      user: ref('User', { inverse: { path: 'leads', writable: true } }),
+      term: { type: Number, default: 2 },
+    });
+    const current = { path: 'clubs', writable: true, entryWhere: { leftAt: null } };
+    const Club = model('Club', {
+      chair,
+      members: [{ user: ref('User', { inverse: current }), leftAt: Date }],
+    });
+
+    test('makes one beside an entry that no longer counts', async () => {
+      const ada = await User.create({});
+      const club = await Club.create({ members: [{ user: ada._id, leftAt: new Date(0) }] });
+      await ada.updateOne({ $push: { clubs: club._id } });
+      expect((await read(club)).members.map(({ leftAt }) => leftAt)).toEqual([new Date(0), undefined]);
+      expect((await read(ada)).clubs).toEqual(ids(club));
+    });
+
+    test('gives a single subdocument its defaults', async () => {
+      const club = await Club.create({});
+      const ada = await User.create({ leads: ids(club) });
+      expect((await read(club)).chair).toEqual({ _id: expect.anything(), user: ada._id, term: 2 });
     });
   });
 

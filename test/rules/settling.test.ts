@@ -1,4 +1,5 @@
 /** Effects that meet each other in one write. The result must not depend on which comes first. */
+import { Schema } from 'mongoose';
 import { servers } from '../support';
 import { database } from '../support/database';
 
@@ -33,6 +34,16 @@ describe.each(servers)('on a %s', (kind) => {
     expect(await read(shop)).toMatchObject({ tags: ['new'], first: 'new' });
   });
 
+  const filing = new Schema({ tags: [String], shared: { type: Boolean, default: false } }, { _id: false });
+  const Paper = model('Paper', { filing, main: from({ oneOf: 'filing.tags', addMissing: true }) });
+
+  test('addMissing gives the subdocument that it creates its defaults', async () => {
+    const [saved, updated] = await Paper.create([{ main: 'a' }, {}]);
+    await updated.updateOne({ main: 'a' });
+    for (const paper of [saved, updated])
+      expect((await read(paper)).filing).toEqual({ tags: ['a'], shared: false });
+  });
+
   const Team = model('Team', { _id: String, players: { type: [String], tie: { onEmpty: 'delete' } } });
   const Player = model('Player', {
     _id: String,
@@ -54,6 +65,7 @@ describe.each(servers)('on a %s', (kind) => {
   const Voter = model('Voter', {
     _id: String,
     score: { type: Number, default: 0 },
+    next: [String],
     votes: [to('Voter', { counter: { path: 'score', where: { score: 0 } } })],
   });
 
@@ -61,6 +73,30 @@ describe.each(servers)('on a %s', (kind) => {
     await Voter.insertMany([{ _id: 'a', votes: ['b'] }, { _id: 'b', votes: ['c'] }, { _id: 'c' }]);
     const error = await refuses('limit', () => Voter.updateOne({ _id: 'c' }, { $push: { votes: 'a' } }));
     expect(error.message).toMatch(/Voter: its effects keep undoing each other/);
+  });
+
+  test('so are those of many documents at once', async () => {
+    const inRingsOfThree = Array.from({ length: 900 }, (_, i) => ({
+      _id: `${i}`,
+      next: [`${i - (i % 3) + ((i + 1) % 3)}`],
+    }));
+    await Voter.insertMany(inRingsOfThree);
+    await refuses('limit', () => Voter.collection.updateMany({}, [{ $set: { votes: '$next' } }]));
+  });
+
+  const Shelf = model('Shelf', { _id: String });
+  const Crate = model('Crate', {
+    shelf: to('Shelf', { onDelete: { reassign: 'spare' } }),
+    routes: { type: [to('Shelf', { onDelete: 'pull' })], tie: { onEmpty: 'delete' } },
+  });
+
+  test('a holder with nowhere to go blocks a delete only if it stays', async () => {
+    await Shelf.insertMany([{ _id: 'spare' }, { _id: 'top' }]);
+    const crate = await Crate.create({ shelf: 'spare', routes: ['spare', 'top'] });
+    await refuses('restrict', () => Shelf.deleteOne({ _id: 'spare' }));
+    await crate.updateOne({ $pull: { routes: 'top' } });
+    await Shelf.deleteOne({ _id: 'spare' });
+    expect(await stored(Crate)).toEqual([]);
   });
 
   const Person = model('Person', {

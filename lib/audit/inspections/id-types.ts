@@ -40,10 +40,19 @@ export function wrongTypes(field: Field): string[] {
 /** The same id in each of the wrong types that it is likely to be stored as. */
 export function misspellingsOf(field: Field, value: unknown): unknown[] {
   const { ObjectId } = field.model.base.mongo;
-  const text = String(field.leaf.instance === 'UUID' ? field.leaf.cast(value) : plain(value));
+  const text = textOf(field, value);
   const asNumber = String(Number(text)) === text ? [Number(text)] : [];
   const asObjectId = /^[\da-f]{24}$/i.test(text) ? [new ObjectId(text)] : [];
   return [text, ...asNumber, ...asObjectId].filter((one) => isMistyped(field, one));
+}
+
+function textOf({ leaf }: Field, value: unknown): string {
+  try {
+    return String(leaf.instance === 'UUID' ? leaf.cast(value) : plain(value));
+  } catch {
+    // A UUID of a legacy subtype, whose byte order is unknown.
+    return String(plain(value));
+  }
 }
 
 /** A mistyped id as its schema's type. Undefined if it is not mistyped, or if the cast would lose something. */
