@@ -40,7 +40,12 @@ function bounded(space: Space, list: List, kind: 'min' | 'max', limit: number | 
   const onlyRemovals = kind === 'min' && space.derived.some((derived) => derived.field.name === field.name);
   const limitIn = (doc: Doc | null, near: Location) =>
     typeof limit === 'number' ? limit : numberOf(valueAt(doc, limit.path.locate(near)));
-  const byDefault = typeof limit === 'number' ? limit : numberOf(limit.option('default'));
+  // Saving an old document fills in the default of a limit that it lacks, which is no new bound.
+  const isFilledIn = (before: Doc | null, near: Location, allowed: unknown) => {
+    if (typeof limit === 'number' || valueAt(before, limit.path.locate(near)) !== undefined) return false;
+    const declared = limit.option('default');
+    return typeof declared === 'function' || numberOf(declared) === allowed;
+  };
   const excess = (size: number, allowed = size) =>
     Math.max(0, kind === 'max' ? size - allowed : allowed - size);
 
@@ -55,9 +60,9 @@ function bounded(space: Space, list: List, kind: 'min' | 'max', limit: number | 
     check: (before, after) =>
       list.versions(before, after).flatMap(({ at, now, was, wasAt }) => {
         const [size, allowed] = [list.size(now), limitIn(after, at)];
-        // Saving an old document fills in the default, which is no new bound.
-        const implied = allowed === byDefault ? allowed : undefined;
-        const earlier = wasAt ? excess(list.size(was), limitIn(before, wasAt) ?? implied) : 0;
+        const earlier = wasAt
+          ? excess(list.size(was), isFilledIn(before, wasAt, allowed) ? allowed : limitIn(before, wasAt))
+          : 0;
         if (excess(size, allowed) <= earlier || (onlyRemovals && size >= list.size(was))) return [];
         const source = typeof limit === 'number' ? '' : ` (its \`${limit.name}\`)`;
         const problem =

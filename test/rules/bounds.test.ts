@@ -36,6 +36,11 @@ describe.each(servers)('min and max on a %s', (kind) => {
     expect(await read(room)).toMatchObject({ beds: 1, names: ['a', 'b'] });
   });
 
+  test('take null for no bound, also where the bound has a default', async () => {
+    const room = await Room.create({ beds: null, names: ['a', 'b'] });
+    await refuses('max', () => room.updateOne({ beds: 1 }));
+  });
+
   test('take a missing list for an empty one', async () => {
     const post = await Post.create({ topics: ['a', 'b'] });
     await refuses('min', () => post.updateOne({ $unset: { topics: 1 } }));
