@@ -1,6 +1,7 @@
 // What a caller's write may do to a copy.
+import { surplus } from '../data/collections';
 import { REMOVE } from '../data/patch';
-import { type Path, valueAt } from '../data/path';
+import { type Path, type Site, valueAt } from '../data/path';
 import { type Doc, elementsOf, equal, isDoc, isList, keyOf, storable } from '../data/values';
 import { type Field, fieldsOf } from '../declare/fields';
 import type { Derived, Space } from '../declare/graph';
@@ -10,27 +11,45 @@ import { isWithin, mentionsOf, overlap } from '../plan/mentions';
 import type { Change, Row } from '../plan/row';
 import { insistOn, wasCreated, wasNamed } from './deliberate';
 
-const ADDITIONS = ['$push', '$addToSet'];
-
 /** The copy rule puts any copy right. Here, one that was set on purpose must turn out to have been right. */
 export function admitCopies(derived: Derived, changes: readonly Change[], draft: Draft): void {
-  const { field, feeds } = derived;
-  const links = feeds[0]?.reference.field.values;
-  for (const { row, before, after } of changes) {
-    const isNamed = before !== null && wasNamed(row, field.name);
-    const isNew = before ? wasOnlyAddedTo(row, field.path.element().name, ADDITIONS) : wasCreated(row);
-    if (!after || !(isNamed || isNew)) continue;
-    const held = new Set(isNew ? field.path.sites(before).map(({ value }) => keyOf(value)) : []);
-    for (const { at, value } of field.path.sites(after)) {
-      if (value === undefined || held.has(keyOf(value))) continue;
-      if (onlyAddsDefaults(field, field.name, isNamed ? valueAt(before, at) : undefined, value)) continue;
-      const link = links?.locate(at) ?? [];
-      const [was, now] = [valueAt(before, link), valueAt(after, link)];
-      // Beside a new link it is replaced by the target's value. Beside none, it would be lost.
-      const isLost = now == null && value !== null && value !== '';
-      if (isLost || (isNamed && equal(was, now))) insistOn(derived, row, after, at, draft);
-    }
+  for (const change of changes) {
+    const { row, after } = change;
+    if (!after) continue;
+    for (const { at } of editedCopies(derived, change)) insistOn(derived, row, after, at, draft);
+    for (const { at } of strandedCopies(derived, change))
+      insistOn(derived, row, after, at, draft, 'Set that reference, or leave this value out.');
   }
+}
+
+const linkBeside = ({ feeds }: Derived, doc: Doc | null, { at }: Site) =>
+  feeds[0] && valueAt(doc, feeds[0].reference.field.values.locate(at));
+
+/** The copies that a write names beside a link that stays. */
+function editedCopies(derived: Derived, { row, before, after }: Change): Site[] {
+  const { field } = derived;
+  if (!before || !wasNamed(row, field.name)) return [];
+  return field.path.sites(after).filter((site) => {
+    const link = linkBeside(derived, after, site);
+    if (site.value === undefined || link == null || !equal(link, linkBeside(derived, before, site)))
+      return false;
+    return !onlyAddsDefaults(field, field.name, valueAt(before, site.at), site.value);
+  });
+}
+
+/** The values that a write brings beside no link, which would be lost. A rewritten entry may carry an old one. */
+function strandedCopies(derived: Derived, { row, before, after }: Change): Site[] {
+  const { field } = derived;
+  const [was, now] = [field.path.sites(before), field.path.sites(after)];
+  const isDeliberate = (now.length > was.length && wasCreated(row)) || wasNamed(row, field.name);
+  const isLinked = (site: Site) => linkBeside(derived, after, site) != null;
+  if (!isDeliberate || now.every(isLinked)) return [];
+  const linkedFirst = [...now.filter(isLinked), ...now.filter((site) => !isLinked(site))];
+  return surplus(was, linkedFirst, ({ value }) => keyOf(value)).filter((site) => {
+    const { at, value } = site;
+    if (isLinked(site) || value == null || value === '') return false;
+    return ![undefined, valueAt(before, at)].some((old) => onlyAddsDefaults(field, field.name, old, value));
+  });
 }
 
 /** Whether `given` is `stored`, but for the defaults and timestamps that Mongoose fills in at any depth of a copy. */
@@ -54,27 +73,27 @@ function onlyAddsDefaults(copy: Field, name: string, stored: unknown, given: unk
   // There is no telling what a function gave.
   if (typeof declared === 'function' || field.option('auto')) return true;
   if (declared == null) return field.isList && equal(given, []);
-  const byDefault = field.schema || field.isList ? storable(declared) : field.castGiven(declared);
-  return byDefault != null && onlyAddsDefaults(copy, name, byDefault, given);
+  if (field.schema || field.isList) return onlyAddsDefaults(copy, name, storable(declared), given);
+  // A document's default passes through the setters, and an upsert's does not.
+  return [field.castGiven(declared), field.cast(declared)].some((one) => equal(one, given));
 }
 
 /** The server compares the copies too, so `$addToSet` takes an entry for new if it lacks them or has old ones. */
 export function shedAddedRepeats({ path }: Field, { row, before }: Change, draft: Draft): void {
   for (let depth = 1; before && depth <= path.depth; depth++) {
     const entries = path.element(depth);
-    if (!wasOnlyAddedTo(row, entries.name, ['$addToSet'])) continue;
+    if (!wasOnlyAddedTo(row, entries.name)) continue;
     const removals = addedRepeats(row, entries, before).map(({ at }) => ({ at, value: REMOVE }));
     draft.upkeep(row, removals);
   }
 }
 
-function wasOnlyAddedTo({ writes }: Row, list: string, operators: readonly string[]): boolean {
+function wasOnlyAddedTo({ writes }: Row, list: string): boolean {
   const mentions = writes
     .flatMap((write) => (write.kind === 'update' && mentionsOf(write)) || [])
     .filter(({ name }) => overlap(name, list));
   return (
-    mentions.length > 0 &&
-    mentions.every(({ name, operator }) => name === list && operators.includes(operator))
+    mentions.length > 0 && mentions.every(({ name, operator }) => name === list && operator === '$addToSet')
   );
 }
 

@@ -15,23 +15,19 @@ export function insistOn(
   after: Doc,
   at: Location,
   draft: Draft,
+  advice?: string,
 ): void {
   const value = valueAt(after, at);
   draft.objections.push(() => {
     if (!row.current || sameContent(value, valueAt(row.current, at))) return undefined;
     const source = feeds[0]?.reference.field.label ?? 'its tie';
-    const advice = {
+    const usual = {
       inverse: `Change ${source} instead, or declare the inverse \`writable\`.`,
       counter: `Change ${source} instead.`,
       copy: 'Change the field that it copies instead.',
-    }[kind];
-    return violation(
-      'derived',
-      field,
-      after,
-      { at, value },
-      `is kept by the library, from ${source}. ${advice}`,
-    );
+    };
+    const problem = `is kept by the library, from ${source}. ${advice ?? usual[kind]}`;
+    return violation('derived', field, after, { at, value }, problem);
   });
 }
 

@@ -4,7 +4,7 @@ import { database, ref } from '../support/database';
 import { guests } from '../writes/events';
 
 describe.each(servers)('a copy on a %s', (kind) => {
-  const { model, read, refuses } = database(kind);
+  const { model, read, refuses, stored } = database(kind);
   const User = model('User', { name: String, address: { city: String }, skills: [String] });
   const Event = model(
     'Event',
@@ -91,6 +91,10 @@ describe.each(servers)('a copy on a %s', (kind) => {
     await refuses('derived', () => Event.create({ hostName: 'Walk-in' }));
     await refuses('derived', () => party.updateOne({ $push: { guests: { name: 'Walk-in' } } }));
     await refuses('derived', () => party.updateOne({ host: null, hostName: 'Walk-in' }));
+    await refuses('derived', () => party.updateOne({ $push: { guests: { name: 'Ada' } } }));
+    party.guests.unshift({ name: 'Walk-in' });
+    const error = await refuses('derived', () => party.save());
+    expect(error.message).toMatch(/Set that reference, or leave this value out/);
     await party.updateOne({ host: null, hostName: 'Ada' });
     expect(await read(party)).not.toHaveProperty('hostName');
   });
@@ -108,5 +112,8 @@ describe.each(servers)('a copy on a %s', (kind) => {
     expect(await read(letter)).toEqual({ _id: letter._id, __v: 0 });
     await letter.updateOne({ seal: await Seal.create({ name: 'Wax' }) });
     expect(await read(letter)).toMatchObject({ name: 'Wax' });
+    await letter.updateOne({ seal: null, name: 'None' });
+    await Letter.updateOne({ __v: 1 }, { seal: null }, { upsert: true });
+    expect((await stored(Letter)).map(({ name }) => name)).toEqual([undefined, undefined]);
   });
 });
