@@ -1,7 +1,8 @@
+import { randomUUID } from 'node:crypto';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { Schema } from 'mongoose';
 import { servers } from '../support';
-import { database, errorOf, reasonOf } from '../support/database';
+import { database, errorOf, newId, reasonOf } from '../support/database';
 
 describe.each(servers)('the documents of one create, on a %s,', (kind) => {
   const { model, stored } = database(kind, { plugin: { timeoutMS: 3_600_000 } });
@@ -100,6 +101,28 @@ describe.each(servers)('the documents of one create, on a %s,', (kind) => {
 describe('the documents of one create', () => {
   const { connection, model, stored } = database('replica set');
   const Step = model('Step', { _id: String, after: { type: String, ref: 'Step', tie: true } });
+
+  const keyed = (
+    [
+      ['ObjectId', newId(), newId()],
+      ['UUID', randomUUID(), randomUUID()],
+      ['Buffer', Buffer.from('a'), Buffer.from('b')],
+      ['BigInt', 2n ** 60n, 2n ** 60n + 1n],
+    ] as const
+  ).map(([type, a, b]) => ({
+    type,
+    a,
+    b,
+    Twin: model(`${type}Twin`, { _id: type, other: { type, ref: `${type}Twin`, tie: true } }),
+  }));
+
+  test.each(keyed)('may refer to each other by $type', async ({ Twin, a, b }) => {
+    await Twin.create([
+      { _id: a, other: b },
+      { _id: b, other: a },
+    ]);
+    expect(await stored(Twin)).toHaveLength(2);
+  });
 
   test('are each stored under their own session', async () => {
     const steps = [
