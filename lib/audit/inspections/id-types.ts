@@ -46,13 +46,10 @@ export function misspellingsOf(field: Field, value: unknown): unknown[] {
   return [text, ...asNumber, ...asObjectId].filter((one) => isMistyped(field, one));
 }
 
-function textOf({ leaf }: Field, value: unknown): string {
-  try {
-    return String(leaf.instance === 'UUID' ? leaf.cast(value) : plain(value));
-  } catch {
-    // A UUID of a legacy subtype, whose byte order is unknown.
-    return String(plain(value));
-  }
+/** A UUID is spelt from its bytes, since Mongoose's cast differs by release and refuses the legacy subtypes. */
+function textOf({ leaf, model }: Field, value: unknown): string {
+  if (leaf.instance !== 'UUID' || !(value instanceof model.base.mongo.Binary)) return String(plain(value));
+  return value.toString('hex').replace(/^(.{8})(.{4})(.{4})(.{4})/, '$1-$2-$3-$4-');
 }
 
 /** A mistyped id as its schema's type. Undefined if it is not mistyped, or if the cast would lose something. */
