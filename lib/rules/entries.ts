@@ -39,6 +39,7 @@ export const builtAt = (outer: Location, edits: readonly Edit[]): Doc =>
 
 /** Edits of `field` that first create the single subdocument around it, if `doc` lacks that. */
 export function withinEntry(field: Field, doc: Doc, edits: Edit[]): Edit[] {
+  if (edits.length === 0) return edits;
   const missing = fieldsOf(field.model).find(
     ({ schema, isList, name, path }) =>
       schema &&
@@ -47,7 +48,7 @@ export function withinEntry(field: Field, doc: Doc, edits: Edit[]): Edit[] {
       field.name.startsWith(`${name}.`) &&
       path.sites(doc).some(({ value }) => value == null),
   );
-  if (!missing || edits.length === 0) return edits;
+  if (!missing) return edits;
   const at = missing.path.locate();
   const outside = edits.filter((edit) => !isInside(at)(edit));
   return [...outside, { at, value: newEntry(missing, builtAt(at, edits)) }];

@@ -50,11 +50,16 @@ export function derive(space: Space, kind: Derived['kind'], field: Field, feed: 
 export const namesOf = ({ reference, where, entryWhere, value }: Feed): string[] =>
   [reference.path, where, entryWhere, value].flatMap((part) => part?.names ?? []);
 
-/** The links of `doc` that a feed counts, one for each target. */
-export function counted({ reference, where, entryWhere }: Feed, doc: Doc | null): readonly Link[] {
-  if (!doc || where?.matches(doc) === false) return [];
+/** The links of `doc` whose entries a feed accepts, whatever it makes of their holder. */
+export function listable({ reference, entryWhere }: Feed, doc: Doc): readonly Link[] {
   const all = linksOf(reference, doc);
-  const links = entryWhere ? all.filter((link) => entryWhere.matches(entryOf(reference, doc, link))) : all;
+  return entryWhere ? all.filter((link) => entryWhere.matches(entryOf(reference, doc, link))) : all;
+}
+
+/** The links of `doc` that a feed counts, one for each target. */
+export function counted(feed: Feed, doc: Doc | null): readonly Link[] {
+  if (!doc || feed.where?.matches(doc) === false) return [];
+  const links = listable(feed, doc);
   return links.length > 1 ? distinctBy(links, ({ key }) => key) : links;
 }
 

@@ -1,5 +1,5 @@
 import { distinctBy, surplus } from '../data/collections';
-import { type Edit, patch, REMOVE } from '../data/patch';
+import { type Edit, REMOVE } from '../data/patch';
 import { type Site, valueAt } from '../data/path';
 import { type Doc, elementsOf, foldedKeyOf, keyOf, show } from '../data/values';
 import type { Field } from '../declare/fields';
@@ -7,7 +7,7 @@ import type { Choice, Space } from '../declare/graph';
 import { action, flag, pathName } from '../declare/shapes';
 import { sameType } from '../declare/targets';
 import { violation } from '../plan/findings';
-import { newEntry, withinEntry } from './entries';
+import { builtAt, newEntry, withinEntry } from './entries';
 import type { Definition } from './rule';
 import { checkAction, vacate } from './vacate';
 
@@ -123,9 +123,9 @@ export function addToList(choice: Choice, before: Doc | null, after: Doc): Edit[
   if (missing.length === 0) return respelt;
   const { list } = source;
   const at = list.path.locate();
-  const inEntry = source.values.locate([0]).slice(at.length + 1);
+  const inFirst = source.values.locate([0]);
   const added = missing.map(({ value }) =>
-    list.schema ? newEntry(list, patch({}, [{ at: inEntry, value }])) : value,
+    list.schema ? newEntry(list, builtAt([...at, 0], [{ at: inFirst, value }])) : value,
   );
   const value = [...elementsOf(valueAt(after, at)), ...added];
   return [...respelt, ...withinEntry(list, after, [{ at, value }])];

@@ -53,14 +53,15 @@ export function oneToOne(derived: Derived, feed: Feed): Rule {
     },
     async judge(changes, draft) {
       const claims = changes.flatMap(({ row, before, after }) => {
-        const links = surplus(counted(feed, before), counted(feed, after), ({ key }) => key);
-        return after ? links.map((link) => ({ ...link, row, before, after })) : [];
+        const held = counted(feed, before);
+        const links = surplus(held, counted(feed, after), ({ key }) => key);
+        return after ? links.map((link) => ({ ...link, row, held, after })) : [];
       });
       const targets = await loadTargets(reference, claims, draft);
       const holders = await holdersOf(targets, draft);
       return claims.flatMap((claim) => {
         const target = targets.get(claim.key);
-        if (!target || wasCarried(reference, counted(feed, claim.before), target)) return [];
+        if (!target || wasCarried(reference, claim.held, target)) return [];
         const all = holders(target);
         const rival = all.length > 1 && (all.find(({ id }) => !equal(id, claim.row.id)) ?? all[0]);
         if (!rival) return obstruction(derived.field, target) ?? [];

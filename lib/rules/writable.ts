@@ -9,8 +9,8 @@ import { type Draft, ID } from '../plan/draft';
 import { violation } from '../plan/findings';
 import type { Change } from '../plan/row';
 import { builtAt, newEntry, withinEntry } from './entries';
-import { counted, namesOf } from './feeds';
-import { entryOf, isOwnInverse, linksOf } from './links';
+import { counted, listable, namesOf } from './feeds';
+import { isOwnInverse } from './links';
 import { vacate } from './vacate';
 
 /** What an edit of the inverse in `target` asks of one holder. */
@@ -84,10 +84,6 @@ function unmet(field: Field, feed: Feed, { id, adds, target }: Request, holder: 
   const problem = `${edit}, whose \`${tied.name}\` cannot be made to agree. Edit that document instead.`;
   return violation('derived', field, target, site, problem);
 }
-
-/** The links whose entries the inverse lists, whatever it makes of their holder. */
-const listable = ({ reference, entryWhere }: Feed, doc: Doc) =>
-  linksOf(reference, doc).filter((link) => entryWhere?.matches(entryOf(reference, doc, link)) !== false);
 
 function unlink(feed: Feed, doc: Doc, keys: readonly unknown[], isMoving: boolean): Edit[] {
   const { field, holder } = feed.reference;
