@@ -5,7 +5,7 @@ import { type Edit, obstacleTo, patch } from '../data/patch';
 import { Path, valueAt } from '../data/path';
 import { type Doc, isLiteral, keyOf, numberOf } from '../data/values';
 import { PendingDeltas } from './deltas';
-import type { CollectionInfo } from './graph';
+import type { CollectionInfo, Reference } from './graph';
 import type { Rule } from './rule';
 import { rulesForFanOut, type SetForm } from './sets';
 import type { FanOut, SizeLimit } from './size-limit';
@@ -57,6 +57,18 @@ export class WrongAssumption extends Error {
   }
 }
 
+/** What is known of the rest of a write that is done in chunks. */
+export interface OtherChunks {
+  /** Whether some chunk is going to remove a document. */
+  readonly willBeDeleted?: (tracked: TrackedDocument) => boolean;
+  /** For such a document, the link on whose account it would go. */
+  readonly removalOf?: (tracked: TrackedDocument) => Removal | undefined;
+  /** For such a document, whether the delete itself matched it. */
+  readonly wasMatched?: (tracked: TrackedDocument) => boolean;
+  /** Whether some chunk makes a link to a target that is deleted with its last link. */
+  readonly makesLink?: (reference: Reference, key: string) => boolean;
+}
+
 class Table {
   readonly documents = new Map<string, TrackedDocument>();
   /** The documents that a query on the server may misjudge. */
@@ -87,12 +99,7 @@ export class ChangeSet {
   constructor(
     readonly reader: Reader,
     readonly sizeLimit: SizeLimit,
-    /** In a delete that is done in steps: whether some step is going to remove a document. */
-    readonly willBeDeleted?: (tracked: TrackedDocument) => boolean,
-    /** For such a document, the link on whose account it would go. */
-    private readonly laterRemoval?: (tracked: TrackedDocument) => Removal | undefined,
-    /** For such a document, whether the delete itself matched it. */
-    readonly wasMatched?: (tracked: TrackedDocument) => boolean,
+    readonly otherChunks: OtherChunks = {},
   ) {}
 
   documents(collection?: CollectionInfo): TrackedDocument[] {
@@ -203,7 +210,7 @@ export class ChangeSet {
   }
 
   /** Deletes a document on account of a link or, given none, ahead of the step that was going to. */
-  remove(tracked: TrackedDocument, removal = this.laterRemoval?.(tracked)): void {
+  remove(tracked: TrackedDocument, removal = this.otherChunks.removalOf?.(tracked)): void {
     tracked.removal = removal;
     this.put(tracked, null);
   }

@@ -26,11 +26,9 @@ export async function evaluate(changeSet: ChangeSet, ruleFilter?: RuleFilter): P
     await settle(changeSet, ruleFilter);
     const violations = await validate(changeSet, ruleFilter);
     // A document that a later step would delete need not stay valid: it can go now.
-    const willBeDeleted =
-      violations.length > 0 && changeSet.willBeDeleted
-        ? changeSet.documents().filter(changeSet.willBeDeleted)
-        : [];
-    const faulty = willBeDeleted.filter(
+    const { willBeDeleted } = changeSet.otherChunks;
+    const leaving = violations.length > 0 && willBeDeleted ? changeSet.documents().filter(willBeDeleted) : [];
+    const faulty = leaving.filter(
       (tracked) => tracked.current && violations.some((found) => isAbout(found, tracked)),
     );
     if (faulty.length === 0) return violations;

@@ -7,7 +7,7 @@ describe.each(servers)('onOrphan on a %s', (kind) => {
   const { connection, model, raw, refuses } = database(kind);
   const file = (tie: object) => ({ type: String, ref: 'File', tie });
   const User = model('User', {});
-  const File = model('File', { _id: String });
+  const File = model('File', { _id: String, source: file({}) });
   const Thumb = model('Thumb', { file: file({ onDelete: 'cascade' }) });
   const Pin = model('Pin', { file: file({}) });
   const Post = model('Post', {
@@ -128,5 +128,25 @@ describe.each(servers)('onOrphan on a %s', (kind) => {
     await Post.insertMany(Array.from({ length: 20 }, (_, i) => ({ cover: i < 10 ? 'a' : 'b' })));
     const swap = [{ $set: { cover: { $cond: [{ $eq: ['$cover', 'a'] }, 'c', 'a'] } } }];
     await refuses('exists', () => inSteps(() => Post.updateMany({}, swap, { updatePipeline: true })));
+  });
+
+  describe('when the first chunk links a target that the last one lets go', () => {
+    const handOver = [{ $set: { cover: { $cond: [{ $eq: ['$cover', 'b'] }, 'a', null] }, gallery: [] } }];
+    const update = () => inSteps(() => Post.updateMany({}, handOver, { updatePipeline: true }));
+    beforeEach(async () => {
+      await Post.insertMany(Array.from({ length: 19 }, (_, i) => (i === 0 ? { cover: 'b' } : {})));
+      await Post.create({ cover: 'a', gallery: ['c'] });
+    });
+
+    test('keeps it, so that nothing restricts the update on its account', async () => {
+      await Pin.create({ file: 'a' });
+      await update();
+      expect(await files()).toBe('a');
+    });
+
+    test('lets it restrict the delete of a real orphan', async () => {
+      await File.updateOne({ _id: 'a' }, { source: 'c' });
+      await refuses('restrict', update);
+    });
   });
 });

@@ -1,5 +1,6 @@
-import { type Reader, withFind } from '../../core/change-set';
-import type { CollectionInfo } from '../../core/graph';
+import { type OtherChunks, type Reader, withFind } from '../../core/change-set';
+import type { CollectionInfo, Reference } from '../../core/graph';
+import { gained } from '../../core/links';
 import type { Change, Removal, TrackedDocument } from '../../core/tracked-document';
 import type { PathViolation } from '../../core/violations';
 import { obtain } from '../../data/collections';
@@ -17,6 +18,8 @@ const canMatter = ({ referrers, references, lists, oneOfConstraints, rules }: Co
   rules.some((rule) => 'applyFinalEffects' in rule) ||
   references.some(({ field }) => field.tie?.onDelete !== 'cascade');
 
+const owns = ({ field }: Reference) => field.tie?.onOrphan !== undefined;
+
 /** The top-level fields whose edit can change the verdict of a later change set. */
 function bearingOnOthers({
   collection: { lists, references, referrers, softDelete },
@@ -26,22 +29,26 @@ function bearingOnOthers({
   const bounded = writes.length > 0 ? [] : lists.filter(({ isBounded }) => isBounded);
   const marks = referrers.length > 0 ? (softDelete?.live.names ?? []) : [];
   // A target is an orphan only once the links of every chunk have gone.
-  const owning = references.filter(({ field }) => field.tie?.onOrphan);
+  const owning = references.filter(owns);
   return [...[...bounded, ...owning].flatMap(({ path }) => path.roots), ...marks.map(rootOf)];
 }
 
 /** What a dry run in several change sets remembers of the earlier ones: little more than the ids that went. */
-export class DryRunState {
+export class DryRunState implements OtherChunks {
   /** True for a document that the write itself matched. */
   private readonly gone = new Map<CollectionInfo, Map<string, boolean>>();
   private readonly edits = new Map<CollectionInfo, Map<string, Doc>>();
   /** Why documents went, in the collections whose hooks may ask. */
   private readonly removals = new Map<CollectionInfo, Map<string, Removal>>();
+  /** The keys of the new links to owned targets, which a query on the server would not find. */
+  private readonly links = new Map<Reference, Set<string>>();
+
+  makesLink = (reference: Reference, key: string): boolean => this.links.get(reference)?.has(key) === true;
 
   removalOf = ({ collection, key }: TrackedDocument): Removal | undefined =>
     this.removals.get(collection)?.get(key);
 
-  isGone = ({ collection, key }: Pick<TrackedDocument, 'collection' | 'key'>): boolean =>
+  willBeDeleted = ({ collection, key }: Pick<TrackedDocument, 'collection' | 'key'>): boolean =>
     this.gone.get(collection)?.has(key) === true;
 
   wasMatched = ({ collection, key }: Pick<TrackedDocument, 'collection' | 'key'>): boolean =>
@@ -68,6 +75,9 @@ export class DryRunState {
       if (!after && canMatter(collection))
         obtain(this.gone, collection, () => new Map()).set(structuredClone(key), false);
       if (!after) continue;
+      for (const reference of collection.references.filter(({ target }) => target.referrers.some(owns)))
+        for (const link of gained(reference, before, after))
+          obtain(this.links, reference, () => new Set()).add(link.key);
       const changed = bearingOnOthers(tracked).filter((root) => before?.[root] !== after[root]);
       const edits = obtain(this.edits, collection, () => new Map());
       if (changed.length === 0 || (edits.size >= MOST_EDITS && !edits.has(key))) continue;

@@ -31,7 +31,8 @@ export async function dryRun(context: CallContext, write: Write, observer: Obser
 
   const play = async (open: Opening) => {
     const attempt = async (unit: UnitOfWork) => {
-      const changeSet = new ChangeSet(dryRunState.over(unit), new SizeLimit(limits, true));
+      const { makesLink } = dryRunState;
+      const changeSet = new ChangeSet(dryRunState.over(unit), new SizeLimit(limits, true), { makesLink });
       const askHooks = observer.askHooks === true && unit.mode === 'own';
       return { changeSet, found: await dryRunChangeSet(unit, changeSet, open, askHooks) };
     };

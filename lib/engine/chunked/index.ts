@@ -86,13 +86,8 @@ class ChunkedWrite {
     let tried: ChangeSet | undefined;
     try {
       const { results, changes } = await inUnit(context, async (unit) => {
-        const changeSet = new ChangeSet(
-          unit,
-          limited ? new SizeLimit(this.limit) : SizeLimit.unlimited(),
-          dryRunState.isGone,
-          dryRunState.removalOf,
-          dryRunState.wasMatched,
-        );
+        const sizeLimit = limited ? new SizeLimit(this.limit) : SizeLimit.unlimited();
+        const changeSet = new ChangeSet(unit, sizeLimit, dryRunState);
         tried = changeSet;
         return { results: await executeChangeSet(unit, changeSet, open), changes: outcome(changeSet) };
       });

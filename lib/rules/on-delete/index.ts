@@ -45,7 +45,7 @@ export const onDelete: Definition<Field, Reference> = {
         keyChanges(reference, changes).filter(({ to }) => to == null);
 
       async function release(deleted: readonly Lost[], changeSet: ChangeSet): Promise<void> {
-        const isIdle = sole === 'ignore' || (sole === 'restrict' && !changeSet.willBeDeleted);
+        const isIdle = sole === 'ignore' || (sole === 'restrict' && !changeSet.otherChunks.willBeDeleted);
         const released = isIdle
           ? deleted.filter(({ tracked }) => tracked && mergeTargetOf(tracked))
           : deleted;

@@ -111,7 +111,8 @@ export class Release {
         };
       const action = actionFor(reference, current, link);
       // A holder that a later chunk would delete goes now, and so blocks nothing.
-      if (action === 'restrict') return changeSet.willBeDeleted?.(tracked) ? { link, action } : [];
+      if (action === 'restrict')
+        return changeSet.otherChunks.willBeDeleted?.(tracked) ? { link, action } : [];
       return leavesLink(action) && assignmentsDue(action, current, link).length === 0 ? [] : { link, action };
     });
   }

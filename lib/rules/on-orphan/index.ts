@@ -110,5 +110,9 @@ function newlyLinked({ target }: Reference, changeSet: ChangeSet): (tracked: Tra
       .flatMap(({ original, current }) => gained(other, original, current));
     return { other, keys: new Set(links.map((link) => link.key)) };
   });
-  return ({ current }) => byReference.some(({ other, keys }) => keys.has(keyOf(other.key.read(current))));
+  return ({ current }) =>
+    byReference.some(({ other, keys }) => {
+      const key = keyOf(other.key.read(current));
+      return keys.has(key) || changeSet.otherChunks.makesLink?.(other, key);
+    });
 }

@@ -74,8 +74,8 @@ function onDeletions(reference: Reference, collection: CollectionInfo): Rule {
 const reported = new WeakSet<TrackedDocument>();
 
 /** Mongoose has decided already whether the caller's own delete runs middleware, even if an earlier chunk makes it. */
-const isCallers = (tracked: TrackedDocument, { wasMatched }: ChangeSet) =>
-  tracked.writes.some(({ kind }) => kind === 'delete') || wasMatched?.(tracked) === true;
+const isCallers = (tracked: TrackedDocument, { otherChunks }: ChangeSet) =>
+  tracked.writes.some(({ kind }) => kind === 'delete') || otherChunks.wasMatched?.(tracked) === true;
 
 /** Tells the holders that the reference would have deleted, had another tie not come first. */
 function cascades(reference: Reference, changeSet: ChangeSet): (change: Change) => Removal | undefined {
