@@ -187,6 +187,10 @@ function join(a: Delta, b: Delta): Delta | undefined {
 export const expectedCount = (targets: readonly Pending[]): number =>
   targets.reduce((sum, { statements }) => sum + (statements.length || 2), 0);
 
+/** Whether a target's statements match it if it exists at all. */
+export const isUnconditional = ({ where, statements }: Pending): boolean =>
+  !where && statements.flat().every(({ operator }) => operator !== '$inc');
+
 /** The statements for some targets of one collection. Targets that get the same update share one. */
 export function deltaStatements(
   collection: CollectionInfo,

@@ -13,7 +13,7 @@ import { isWatched, rulesWatching } from './reach';
 import { asData, statementOf } from './simulate';
 import type { TrackedDocument } from './tracked-document';
 import { updatedPathsOf } from './updated-paths';
-import { idOf, isMany, narrowed, type Update } from './write';
+import { idOf, isByUniqueKey, isMany, narrowed, type Update } from './write';
 
 /** The members that an update adds to the end of one array, or takes out of it. */
 export interface GuardedEdit {
@@ -80,10 +80,8 @@ function buildGuard(write: Update): GuardedUpdate | undefined {
   };
 }
 
-const isByUniqueKey = ({ collection, filter }: Update) =>
-  collection.uniqueIndexes.some((names) => names.every((name) => isScalar(filter[name])));
-
-function guardedEditOf(write: Update): GuardedEdit | undefined {
+/** What an update says of the one list that it edits, if that is all that concerns the rules. */
+export function guardedEditOf(write: Update): GuardedEdit | undefined {
   const { upsert, projection } = write.options;
   const paths = updatedPathsOf(write)?.filter(({ operator }) => operator !== '$setOnInsert') ?? [];
   const [edited, ...others] = paths.filter((one) => isWatched(write.collection, one));

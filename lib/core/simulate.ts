@@ -2,10 +2,11 @@
 // gives undefined where it cannot be sure, and the engine then lets the server show it.
 import { obtain } from '../data/collections';
 import { bsonTypeOf, matches, unlessDeclined } from '../data/query/filter';
-import { applyOperators, type UpdateStatement } from '../data/query/update';
+import { applyOperators, type UpdateStatement, upserted } from '../data/query/update';
 import { type Doc, identical, isDoc, isList, mapValues, mayBeReordered, numberOf } from '../data/values';
 import { EXACT } from '../mongoose';
-import { type Delete, isCollated, isReplacement, type Update } from './write';
+import { byId } from './statements';
+import { type Delete, isCollated, isReplacement, narrowed, type Update } from './write';
 
 const statements = new WeakMap<Update | Delete, UpdateStatement | null>();
 
@@ -32,6 +33,40 @@ export function statementOf(write: Update | Delete): UpdateStatement | undefined
 export function simulateFilter(write: Update | Delete, doc: Doc): boolean | undefined {
   const statement = statementOf(write);
   return statement && unlessDeclined(() => matches(doc, statement.filter));
+}
+
+/** Whether a write's filter has only conditions that can be tested here, on most documents. */
+export function hasSimpleFilter(write: Update | Delete): boolean {
+  const { filter } = statementOf(write) ?? {};
+  const isSimple = (name: string) =>
+    unlessDeclined(() => matches({}, { [name]: filter?.[name] })) !== undefined;
+  return filter !== undefined && Object.keys(filter).every(isSimple);
+}
+
+/** A write that keeps its filter, and gains the `_id` of a document that this matches. */
+export function withId<W extends Update | Delete>(write: W, id: unknown): W {
+  const { filter, options } = write;
+  const own = '_id' in filter ? narrowed(write, { _id: filter._id }) : write;
+  const result = { ...own, filter: { ...own.filter, ...byId([id]) }, options: { ...options, upsert: false } };
+  const known = own === write && statements.get(write);
+  if (known) statements.set(result, { ...known, filter: { ...known.filter, ...byId([id]) } });
+  return result;
+}
+
+const newIds = new WeakMap<Update, unknown>();
+
+/** The document that an upsert inserts if it matches none. It has the same `_id` each time. */
+export function simulateUpsert(write: Update): Doc | undefined {
+  const statement = isReplacement(write) ? undefined : statementOf(write);
+  const newId = obtain(newIds, write, () => new write.collection.model.base.mongo.ObjectId());
+  return statement && unlessDeclined(() => upserted(statement, newId));
+}
+
+/** An upsert that gives its document the `_id` that `simulateUpsert` gave it. */
+export function withNewId(write: Update, { _id }: Doc): Update {
+  if (_id !== newIds.get(write)) return write;
+  const update = statementOf(write)?.update as Record<string, Doc>;
+  return { ...write, update: { ...update, $setOnInsert: { ...update.$setOnInsert, _id } } };
 }
 
 /** What an update makes of a document that it matches. What it leaves alone stays the same object. */

@@ -6,6 +6,7 @@ import {
   isDoc,
   isList,
   isLiteral,
+  isScalar,
   keyOf,
   mayBeReordered,
   numberOf,
@@ -139,8 +140,9 @@ export function unchanged(doc: Doc, fields: readonly string[], size = 0): Doc[] 
     .map(($expr) => ({ $expr }));
 }
 
+/** The server skips its query planner for a bare `_id`. */
 export const byId = (ids: readonly unknown[], ...guards: Doc[]): Doc => ({
-  _id: ids.length === 1 ? { $eq: ids[0] } : { $in: ids },
+  _id: ids.length === 1 && isScalar(ids[0]) ? ids[0] : { $in: ids },
   ...(guards.length > 0 && { $and: guards }),
 });
 

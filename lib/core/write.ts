@@ -1,5 +1,5 @@
 import type { mongo } from 'mongoose';
-import { type Doc, isDoc, isList, isLiteral } from '../data/values';
+import { type Doc, isDoc, isList, isLiteral, isScalar } from '../data/values';
 import type { CollectionInfo, DerivedField } from './graph';
 
 /** A member of a list that takes another value. */
@@ -72,6 +72,10 @@ export function idOf(write: Write): unknown {
   const id = isDoc(test) && Object.keys(test).join() === '$eq' ? test.$eq : test;
   return isLiteral(id) && !(typeof id === 'string' && isCollated(write)) ? id : undefined;
 }
+
+/** Whether a unique index lets the write's filter match one document at most. */
+export const isByUniqueKey = ({ collection, filter }: Update): boolean =>
+  collection.uniqueIndexes.some((names) => names.every((name) => isScalar(filter[name])));
 
 /** Whether the write can share one command with others like it, and still get its own result. */
 export function isBatchable(write: Write): boolean {

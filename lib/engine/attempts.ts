@@ -1,16 +1,17 @@
 import { setTimeout as sleep } from 'node:timers/promises';
 import { WrongAssumption } from '../core/change-set';
 import { lockStatements } from '../core/statements';
+import { keyOf } from '../data/values';
 import { messageOf } from '../errors';
 import { callAfterCommit, watchTransactions } from './after-hooks';
 import { type CallContext, expectTransactionOpen, lockKeyOf, timeoutError, transactionOf } from './context';
 import { afterMS, either, until, type Watch } from './deadline';
-import { Conflict, isInterruption, isRetryable } from './failures';
+import { codeOf, Conflict, isInterruption, isRetryable, WRITE_CONFLICT } from './failures';
 import { optimizations } from './limits';
 import { withLock } from './lock';
 import { usesTransactions } from './server';
 import { transact } from './transaction';
-import { UnitOfWork } from './unit-of-work';
+import { UnitOfWork, type Written } from './unit-of-work';
 
 export interface RunOptions {
   /** False for a dry run, whose transaction is aborted. */
@@ -21,8 +22,8 @@ export interface RunOptions {
   readonly isOptimistic?: boolean;
   /** Whether, while optimistic, it keeps to documents that no other unit of this process has, and so needs no turn. */
   readonly isDisjoint?: boolean;
-  /** Told of each conflict before the work is tried again. It may throw, to give up. */
-  readonly onConflict?: (conflicts: number) => void;
+  /** Told of each conflict, with the documents of the command that lost, before the work is tried again. It may throw, to give up. */
+  readonly onConflict?: (conflicts: number, lost: Written | undefined) => void;
 }
 
 /** After so many conflicts, an attempt begins by locking the documents that the last one lost. */
@@ -79,7 +80,12 @@ export async function inUnit<T>(
         );
       if (conflicts === 0) return await transact(context, attempt, keep);
       // Retries take turns, or a crowd of doomed attempts would starve the one that can commit.
-      return await withLock(collection, 'exclusive', () => transact(context, attempt, keep), limit);
+      return await withLock(
+        contestedIn(last) ?? collection,
+        'exclusive',
+        () => transact(context, attempt, keep),
+        limit,
+      );
     } catch (failure) {
       if (failure instanceof WrongAssumption && isOptimistic) {
         isOptimistic = false;
@@ -88,12 +94,18 @@ export async function inUnit<T>(
       if (!(failure instanceof Conflict || (own && isRetryable(failure)))) throw failure;
       conflict = failure;
       if (timeLeft() <= 0) throw timeout();
-      onConflict?.(conflicts + 1);
+      onConflict?.(conflicts + 1, codeOf(failure) === WRITE_CONFLICT ? last?.lastWritten : undefined);
       // A large set may never get past other writers, or the server's cache, where its chunks will.
       if (last?.hasWrittenSets && conflicts >= CONFLICTS_BEFORE_LOCKING) isOptimistic = false;
       await until(deadline?.watch, sleep(Math.min(timeLeft(), pauseBefore(conflicts++))));
     }
   }
+}
+
+/** The one document that an attempt lost, if it is known. Retries on other documents need not wait for it. */
+function contestedIn(unit: UnitOfWork | undefined): string | undefined {
+  const { collection, ids } = unit?.lastWritten ?? {};
+  return collection && ids?.length === 1 ? `${collection.name}\0${keyOf(ids[0])}` : undefined;
 }
 
 /** Random and growing, so that rivals fall out of step. */

@@ -12,6 +12,7 @@ export class Conflict extends Error {
 /** The server's code for a document that its collection's validator refuses. */
 export const FAILED_VALIDATION = 121;
 export const MAX_TIME_EXPIRED = 50;
+export const WRITE_CONFLICT = 112;
 const TOO_LARGE_FOR_CACHE = 388;
 
 const driverError = (error: unknown) => (error ?? {}) as Partial<mongo.MongoServerError>;

@@ -1,8 +1,9 @@
 import { type ChangeSet, ID, WrongAssumption } from '../core/change-set';
-import { deltaStatements, expectedCount } from '../core/deltas';
+import { deltaStatements, expectedCount, isUnconditional } from '../core/deltas';
 import { type BulkOperation, byId, lockStatements, statementsFor, unchanged } from '../core/statements';
 import type { TrackedDocument } from '../core/tracked-document';
 import { groupBy } from '../data/collections';
+import { ALL } from '../data/fields';
 import { type Doc, keyOf } from '../data/values';
 import { isRejection } from './failures';
 import { driverCollection, type UnitOfWork } from './unit-of-work';
@@ -60,8 +61,13 @@ export async function flushDeltas(
             hint: only.updateOne.hint,
           })
         : driver.bulkWrite(statements, unit.writeOptions());
-    const { modifiedCount } = await (unit.mode === 'own' ? sent.catch(asWrongAssumption) : sent);
+    const { matchedCount, modifiedCount } = await (unit.mode === 'own'
+      ? sent.catch(asWrongAssumption)
+      : sent);
     if (modifiedCount === expectedCount(targets)) continue;
+    // This spares the refusal a read.
+    if (matchedCount === 0 && unit.mode === 'own')
+      for (const { id } of targets.filter(isUnconditional)) changeSet.track(collection, id, null, ALL);
     if (!unit.hasWrittenSets) return false;
 
     // A set may have taken some of the targets along, and is too much work to do again for that.

@@ -17,6 +17,12 @@ import { prepareServer } from './server';
 /** Whose transaction a unit runs in. Only our own can be aborted; otherwise a refused write is undone. */
 export type Mode = 'own' | 'callers' | 'none';
 
+/** The documents of one command. */
+export interface Written {
+  readonly collection: CollectionInfo;
+  readonly ids: readonly unknown[];
+}
+
 const SIZE = '__tiesSize';
 const BATCH_SIZE = 5_000;
 
@@ -57,7 +63,7 @@ export class UnitOfWork implements Reader {
   /** How many of the app's functions it is waiting for. */
   callsOut = 0;
   /** The documents of its latest write, which after a conflict are those that someone else is writing too. */
-  lastWritten: { collection: CollectionInfo; ids: readonly unknown[] } | undefined;
+  lastWritten: Written | undefined;
 
   constructor(
     readonly context: CallContext,

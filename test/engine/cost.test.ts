@@ -55,7 +55,7 @@ describe('the commands of a write', () => {
       5,
       (n) => Event.collection.updateOne({ _id: events[n] }, [{ $set: { guests: [{ user: users[n] }] } }]),
     ],
-    ['an upsert', 5, (n) => Event.updateOne({ slug: `new${n}` }, push(users[n]), { upsert: true })],
+    ['an upsert', 4, (n) => Event.updateOne({ slug: `new${n}` }, push(users[n]), { upsert: true })],
     ['an insert', 3, (n) => Event.create({ slug: `new${n}`, guests: [{ user: users[n] }] })],
     ['a delete by a slug', 4, (n) => Event.deleteOne({ slug: `e${n}` })],
     ['findOneAndDelete', 4, (n) => Event.findByIdAndDelete(events[n])],

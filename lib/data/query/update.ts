@@ -1,8 +1,8 @@
 // The server's update operators on plain data. Like the filters, they cover the common forms and decline the rest.
 import { distinctBy } from '../collections';
 import { type Edit, patch } from '../patch';
-import { isIndex, type Location, rootOf, valueAt } from '../path';
-import { type Doc, identical, isDoc, isList, isPattern, numberOf } from '../values';
+import { isIndex, type Location, overlap, rootOf, valueAt } from '../path';
+import { type Doc, identical, isDoc, isList, isPattern, isScalar, numberOf } from '../values';
 import { bsonTypeOf, compare, decline, exactKeyOf, matchedPosition, matches, matchesElement } from './filter';
 
 /** One update, with its numbers in their BSON wrappers. */
@@ -33,6 +33,25 @@ export function applyOperators(doc: Doc, statement: UpdateStatement): Doc {
     doc,
     edits.sort((a, b) => (nameOf(a) < nameOf(b) ? -1 : 1)),
   );
+}
+
+/** The document that an upsert inserts, which has `newId` unless the statement gives it an `_id`. */
+export function upserted({ filter, update, arrayFilters }: UpdateStatement, newId: unknown): Doc {
+  if (isList(update) || arrayFilters.length > 0) decline();
+  const { $setOnInsert, ...operators } = update;
+  const fieldsOf = (operand: unknown) => (isDoc(operand) ? operand : decline());
+  const names = Object.values(update).flatMap((operand) => Object.keys(fieldsOf(operand)));
+  // The server refuses an update whose paths overlap.
+  if (names.some((name, i) => names.some((other, j) => i < j && overlap(name, other)))) decline();
+  const { _id = filter._id ?? newId, ...$set } = {
+    ...fieldsOf(operators.$set ?? {}),
+    ...fieldsOf($setOnInsert ?? {}),
+  };
+  const given = Object.entries(filter).sort(([a], [b]) => (a < b ? -1 : 1));
+  if (given.some(([name, value]) => /[$.]/.test(name) || isIndex(name) || !isScalar(value))) decline();
+  if (!isScalar(_id) || !identical(_id, filter._id ?? _id)) decline();
+  const start = { _id, ...Object.fromEntries(given) };
+  return applyOperators(start, { filter: {}, update: { ...operators, $set }, arrayFilters });
 }
 
 /** The places that a path names, with `$`, `$[]` and `$[name]` resolved. */

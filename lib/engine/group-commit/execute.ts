@@ -5,21 +5,25 @@ import { guard, type GuardedUpdate } from '../../core/guard';
 import { namedTargets } from '../../core/named-targets';
 import { fieldsFiltered, fieldsReached } from '../../core/reach';
 import type { HookCall } from '../../core/rule';
+import { simulateFilter } from '../../core/simulate';
 import { SizeLimit } from '../../core/size-limit';
-import { CALLS_OUT, type Lookup, Snapshot, UNREAD } from '../../core/snapshot';
+import { CALLS_OUT, Snapshot, UNREAD } from '../../core/snapshot';
+import type { TrackedDocument } from '../../core/tracked-document';
 import { refusal } from '../../core/violations';
-import { type Delete, idOf, returnsDocument, type Update, type Write } from '../../core/write';
-import { groupBy } from '../../data/collections';
+import { type Delete, idOf, isByUniqueKey, returnsDocument, type Update, type Write } from '../../core/write';
+import { distinctBy, groupBy } from '../../data/collections';
 import { ALL, type Fields, union } from '../../data/fields';
 import { keyOf, storable } from '../../data/values';
 import { readsDerived } from '../batch/groups';
 import { undoIfNeeded } from '../execute';
-import { markUndecided } from '../failures';
+import { Conflict, markUndecided } from '../failures';
 import { flush, flushDeltas } from '../flush';
 import { limits } from '../limits';
-import type { UnitOfWork } from '../unit-of-work';
+import { driverCollection, type Mode, type UnitOfWork } from '../unit-of-work';
+import { type Claim, withClaims } from './claims';
+import { findCandidates } from './look-up';
 import { Outbox } from './outbox';
-import { enter, predict, resultOf, type Step } from './step';
+import { enter, guardedStep, predict, resultOf, type Step } from './step';
 
 /**
  * What became of one write. Unless it has a result or an error, nothing of it is stored: it has to run `alone`,
@@ -39,39 +43,17 @@ const DOCUMENTS_PER_WRITE = 60;
  * pass. All share their reads, one command for their own statements, and one for the effects on each collection.
  */
 export async function executeGroup(unit: UnitOfWork, writes: readonly Write[]): Promise<Map<Write, Verdict>> {
-  if (unit.mode === 'own' || !unit.isOptimistic)
-    return new GroupExecution(unit, writes, () => undefined).run();
-
-  // Without transactions, groups run side by side only while each keeps to documents of its own.
-  const claimed = new Set<string>();
-  const claim = ({ collection, path, values }: Omit<Lookup, 'fields'>) => {
-    for (const value of values) {
-      const key = [collection.connection.name, collection.name, keyOf(value)].join('\0');
-      if (path !== ID || (inUse.has(key) && !claimed.has(key))) throw new WrongAssumption();
-      claimed.add(key);
-      inUse.add(key);
-    }
-  };
-  try {
-    claim({
-      collection: unit.context.collection,
-      path: ID,
-      values: writes.map(idIn).filter((id) => id !== undefined),
-    });
-    return await new GroupExecution(unit, writes, claim).run();
-  } finally {
-    for (const key of claimed) inUse.delete(key);
-  }
+  const run = (claim: Claim) => new GroupExecution(unit, writes, claim).run();
+  return unit.mode === 'none' && unit.isOptimistic ? withClaims(run) : run(() => undefined);
 }
-
-const inUse = new Set<string>();
 
 type Outcome = { changeSet: ChangeSet; hookCalls: HookCall[] } | { error: unknown };
 
 const idIn = (write: Write) => storable(idOf(write));
 
-/** An upsert that has yet to get an `_id` is a document of its own. */
-const documentOf = (write: Write) => (idOf(write) === undefined ? write : keyOf(idIn(write)));
+/** What the writes that must keep their order have in common: an `_id`, or else a filter. */
+export const documentOf = (write: Write): string =>
+  keyOf(idIn(write) ?? (write.kind === 'insert' ? null : storable(write.filter)));
 
 class GroupExecution {
   private readonly collection: CollectionInfo;
@@ -79,54 +61,32 @@ class GroupExecution {
   private readonly outbox: Outbox;
   private readonly verdicts = new Map<Write, Verdict>();
   /** The documents whose later writes must wait for one that could not be run here. */
-  private readonly held = new Set<string | Write>();
+  private readonly held = new Set<string>();
   /** The updates that the server has applied ahead of their turn, to show what they do. */
   private readonly applied = new Map<Write, Step>();
   /** The writes that have passed, in order. */
   private readonly passed: { write: Write; changeSet: ChangeSet }[] = [];
   private readonly guards: Map<Write, GuardedUpdate>;
   private readonly takesDeltas: boolean;
+  /** Whether every document that a write's filter matched has been read. */
+  private hasAllMatches = false;
 
   constructor(
     private readonly unit: UnitOfWork,
     private readonly writes: readonly Write[],
-    beforeRead: (lookup: Lookup) => void,
+    private readonly claim: Claim,
   ) {
     this.collection = unit.context.collection;
     const documents = Math.min(limits.documents, DOCUMENTS_PER_WRITE * writes.length);
-    this.snapshot = new Snapshot(unit, new SizeLimit({ ...limits, documents }), beforeRead);
+    this.snapshot = new Snapshot(unit, new SizeLimit({ ...limits, documents }), claim);
     this.outbox = new Outbox(unit);
     this.takesDeltas = unit.isOptimistic && unit.mode === 'own';
     this.guards = this.takesDeltas ? guardsOf(writes) : new Map<Write, GuardedUpdate>();
   }
 
   async run(): Promise<Map<Write, Verdict>> {
-    const { unit, snapshot, collection, writes } = this;
-    const toRead = writes
-      .filter((write) => write.kind !== 'insert')
-      .filter((write) => !this.guards.has(write));
-    const ids = toRead.map(idIn).filter((id) => id !== undefined);
-    // A transaction takes one command at a time. Without one, the targets can be read in the same round trip.
-    const targets = groupBy(
-      unit.mode === 'none' ? writes.flatMap(namedTargets) : [],
-      (one) => one.collection,
-    );
-    targets.delete(collection);
-    await Promise.all([
-      ids.length > 0 && snapshot.read(collection, ID, ids, union(...toRead.map(fieldsToRead))),
-      ...Array.from(targets, ([target, named]) => {
-        const fields = collection.references
-          .filter((one) => one.target === target)
-          .map((one) => one.targetFields);
-        return snapshot.read(
-          target,
-          ID,
-          named.map(({ id }) => id),
-          union(target.basics, ...fields),
-        );
-      }),
-    ]);
-
+    const { unit, snapshot, writes } = this;
+    await this.read();
     let hasGuessed = false;
     for (const [index, write] of writes.entries()) {
       while (!(await this.take(write, index))) {
@@ -138,6 +98,7 @@ class GroupExecution {
     const failed = await this.outbox.send();
     if (failed) this.rollBackTo(failed);
     try {
+      if (unit.mode === 'none') await this.deleteEach();
       if (!(await flushDeltas(unit, snapshot.changes))) throw new WrongAssumption();
       await flush(unit, snapshot.changes);
     } catch (error) {
@@ -147,6 +108,59 @@ class GroupExecution {
       throw error;
     }
     return this.verdicts;
+  }
+
+  /** Reads the documents of the writes that have no guard. */
+  private async read(): Promise<void> {
+    const { unit, snapshot, collection, writes } = this;
+    const { changes } = snapshot;
+    this.claim({ collection, path: ID, values: writes.map(idIn).filter((id) => id !== undefined) });
+    const toRead = writes.filter((write) => write.kind !== 'insert').filter((one) => !this.guards.has(one));
+    const fields = union(...toRead.map((write) => fieldsToRead(write, unit.mode)));
+    if (unit.mode === 'own' && toRead.some((write) => idOf(write) === undefined)) {
+      const { found, isComplete } = await findCandidates(unit, collection, toRead, fields);
+      changes.sizeLimit.charge(found);
+      for (const one of found) changes.track(collection, one.doc._id, one, fields);
+      this.hasAllMatches = isComplete;
+    }
+
+    const ids = toRead.map(idIn).filter((id) => id !== undefined && !changes.tracked(collection, id));
+    // A transaction takes one command at a time. Without one, the targets can be read in the same round trip.
+    const named = unit.mode === 'none' ? writes.flatMap(namedTargets) : [];
+    const targets = groupBy(named, (one) => one.collection);
+    targets.delete(collection);
+    await Promise.all([
+      ids.length > 0 && snapshot.read(collection, ID, ids, fields),
+      ...Array.from(targets, ([target, some]) => {
+        const references = collection.references.filter((one) => one.target === target);
+        const wanted = union(target.basics, ...references.map((one) => one.targetFields));
+        return snapshot.read(
+          target,
+          ID,
+          some.map(({ id }) => id),
+          wanted,
+        );
+      }),
+    ]);
+  }
+
+  /** A write's document as the earlier writes leave things. Null if it has none, and undefined if there is no telling. */
+  private find(write: Write): TrackedDocument | null | undefined {
+    const { collection, snapshot, unit } = this;
+    if (write.kind === 'insert' || idOf(write) !== undefined)
+      return snapshot.changes.tracked(collection, idIn(write)) ?? null;
+    // Without a transaction, only an upsert that matched nothing comes without an `_id`.
+    if (unit.mode === 'none') return write.kind === 'update' && isByUniqueKey(write) ? null : undefined;
+    const fields = fieldsToRead(write, unit.mode);
+    let isSure = this.hasAllMatches;
+    for (const tracked of snapshot.changes.documents(collection)) {
+      // A document that this group has deleted is still on the server, where an upsert would meet it.
+      const doc = tracked.current ?? (write.options.upsert ? tracked.stored : null);
+      const matches = doc && (tracked.has(fields) ? simulateFilter(write, doc) : undefined);
+      if (matches) return tracked;
+      isSure &&= matches !== undefined;
+    }
+    return isSure ? null : undefined;
   }
 
   /** Reads what one write lacks, along with what the later ones will. Those mostly need the targets that they name. */
@@ -165,7 +179,7 @@ class GroupExecution {
   private async take(write: Write, index: number): Promise<boolean> {
     if (this.held.has(documentOf(write))) return this.decide(write, 'later');
     let step = this.stepOf(write);
-    if (!step && this.needsServer(write)) {
+    if (!step && this.serverCanApply(write)) {
       await this.applyAhead(this.writes.slice(index));
       step = this.stepOf(write);
     }
@@ -198,9 +212,11 @@ class GroupExecution {
   }
 
   private stepOf(write: Write): Step | undefined {
-    return (
-      this.applied.get(write) ?? predict(write, this.snapshot.changes, this.guards.get(write), this.unit.mode)
-    );
+    const guarded = this.guards.get(write);
+    const known = guarded ? guardedStep(guarded) : this.applied.get(write);
+    if (known) return known;
+    const tracked = this.find(write);
+    return tracked === undefined ? undefined : predict(write, tracked ?? undefined, this.unit.mode);
   }
 
   /** Evaluates one write in a change set of its own, which is dropped unless it passes. Undefined if it lacks documents. */
@@ -223,25 +239,40 @@ class GroupExecution {
     }
   }
 
-  private needsServer(write: Write): write is Update {
-    const tracked = this.snapshot.changes.tracked(this.collection, idIn(write));
+  private serverCanApply(write: Write): write is Update {
+    if (write.kind !== 'update' || this.unit.mode !== 'own' || this.applied.has(write)) return false;
+    const tracked = this.find(write);
     // A document that this group has deleted is still on the server.
-    return (
-      write.kind === 'update' &&
-      this.unit.mode === 'own' &&
-      tracked?.current !== null &&
-      !this.applied.has(write)
-    );
+    return tracked !== undefined && tracked?.current !== null;
   }
 
   /** Has the server apply the updates that cannot be simulated, each the next on its document, and reads them back. */
   private async applyAhead(remaining: readonly Write[]): Promise<void> {
-    const next = Array.from(groupBy(remaining, documentOf).values(), ([first]) => first);
-    const updates = next
-      .filter((write) => this.needsServer(write))
-      .filter((write) => !this.held.has(documentOf(write)) && !this.stepOf(write));
+    const updates = distinctBy(remaining, (write) => this.find(write)?.key ?? documentOf(write))
+      .filter((write) => this.serverCanApply(write))
+      .filter((write) => !this.held.has(documentOf(write)) && !this.stepOf(write))
+      .map((write) => ({ write, tracked: this.find(write) ?? undefined }));
     for (const [write, step] of await this.outbox.applyAndReadBack(updates, this.snapshot.changes))
       this.applied.set(write, step);
+  }
+
+  /** Without a transaction, one count for all would not tell which delete another process came before. */
+  private async deleteEach(): Promise<void> {
+    const { unit, collection, snapshot } = this;
+    const deleting = this.passed.map(async ({ write, changeSet }) => {
+      const tracked = snapshot.changes.tracked(collection, idIn(write));
+      const isDue = write.kind === 'delete' && changeSet.documents().length > 0 && tracked?.current === null;
+      if (!isDue || !tracked.stored) return;
+      const { deletedCount } = await driverCollection(collection).deleteOne(
+        write.filter,
+        unit.writeOptions(unit.context),
+      );
+      if (deletedCount === 0) throw new Conflict();
+      tracked.stored = null;
+    });
+    // The undo must know of every one that went through.
+    await Promise.allSettled(deleting);
+    await Promise.all(deleting);
   }
 
   /** Without a transaction, the statements before a failed one are stored. The writes from there on are not. */
@@ -264,7 +295,8 @@ function guardsOf(writes: readonly Write[]): Map<Write, GuardedUpdate> {
   const guards = new Map<Write, GuardedUpdate>();
   for (const write of writes) {
     const { collection } = write;
-    const isPossible = write.kind === 'update' && !returnsDocument(write) && !readsDerived(write);
+    const isPossible =
+      write.kind === 'update' && idOf(write) !== undefined && !returnsDocument(write) && !readsDerived(write);
     const guarded =
       isPossible && collection.referrers.every(({ holder }) => holder !== collection) && guard(write);
     if (!guarded) return new Map();
@@ -273,7 +305,7 @@ function guardsOf(writes: readonly Write[]): Map<Write, GuardedUpdate> {
   return guards;
 }
 
-function fieldsToRead(write: Update | Delete): Fields {
-  if (returnsDocument(write) || write.options.upsert) return ALL;
+function fieldsToRead(write: Update | Delete, mode: Mode): Fields {
+  if (returnsDocument(write) || (write.kind === 'delete' && mode === 'none')) return ALL;
   return union(fieldsReached(write), fieldsFiltered(write));
 }

@@ -1,15 +1,26 @@
 // Concurrent writes to single documents share a transaction, so that each command serves many of them.
-import type { CollectionInfo } from '../../core/graph';
+import { guardedEditOf } from '../../core/guard';
 import { namedTargets } from '../../core/named-targets';
-import { type Delete, idOf, isCollated, isMany, narrowed, type Update, type Write } from '../../core/write';
+import { hasSimpleFilter, withId } from '../../core/simulate';
+import {
+  type Delete,
+  idOf,
+  isCollated,
+  isMany,
+  returnsDocument,
+  type Update,
+  type Write,
+} from '../../core/write';
 import { projector } from '../../data/query/projection';
-import { type Doc, isScalar, keyOf, storable } from '../../data/values';
+import { type Doc, isList, isScalar, keyOf, storable } from '../../data/values';
+import type { RunOptions } from '../attempts';
 import type { CallContext } from '../context';
 import { until } from '../deadline';
 import { optimizations } from '../limits';
 import { isInsideWrite } from '../lock';
 import { usesTransactions } from '../server';
-import { lookedUp } from './execute';
+import { keyIn } from './contention';
+import { documentOf, lookedUp } from './execute';
 import { findFirst } from './look-up';
 import { queueOf } from './queue';
 
@@ -41,52 +52,65 @@ export function canJoin(write: Write): boolean {
   );
 }
 
-/** Runs a write in the next group that it fits, or else by `alone`, which is given the time of the call. */
+/** Runs a write in the next group that it fits, or else by `alone`. */
 export async function groupCommit(
   context: CallContext,
   write: Write,
-  alone: (since: number) => Promise<unknown>,
+  alone: (options: RunOptions) => Promise<unknown>,
 ): Promise<unknown> {
   const since = performance.now();
   const { collection, options } = write;
   const isolated = await usesTransactions(collection);
   const queue = queueOf(collection.connection);
+  const isByFilter = write.kind !== 'insert' && idOf(write) === undefined;
   // With nothing to join, it goes alone and finds its document itself.
-  const isLookedUp = write.kind !== 'insert' && idOf(write) === undefined && !queue.isIdle;
-  const member = isLookedUp ? await until(context.deadline?.watch, withId(write)) : write;
-  if (!member) return alone(since);
+  const most = isByFilter && queue.isIdle ? 0 : Infinity;
+  const isLookedUp =
+    isByFilter && most > 0 && (!isolated || queue.hasConflicts(collection) || needsId(write));
+  const member = isLookedUp ? await until(context.deadline?.watch, lookUp(write)) : write;
+  if (!member) return alone({ since });
 
   const shared: Doc = {};
   for (const name of SHARED_OPTIONS)
     if ((options as Doc)[name] !== undefined) shared[name] = (options as Doc)[name];
-  const id = idOf(member);
   const outcome = await queue.submit({
     context,
     write: member,
     shared,
+    likeness: commandsOf(member, isolated) + keyOf(storable(shared)),
     since,
     isolated,
-    document: keyIn(collection, id === undefined && member.kind !== 'insert' ? member.filter : id),
-    targets: namedTargets(member).map((target) => keyIn(target.collection, target.id)),
-    most: id !== undefined || isLookedUp ? Infinity : 0,
+    document: keyIn(collection, documentOf(member)),
+    targets: namedTargets(member).map((target) => keyIn(target.collection, keyOf(target.id))),
+    most,
   });
-  if ('done' in outcome) return alone(since).finally(outcome.done);
+  if ('done' in outcome) return alone({ since, onConflict: outcome.onConflict }).finally(outcome.done);
   if ('error' in outcome) throw outcome.error;
   return outcome.result;
 }
 
+/**
+ * Whether a write is to be given an `_id` before it is queued. Otherwise the read of its group finds its document,
+ * which saves a round trip. A push or a pull with an `_id` needs no such read.
+ */
+const needsId = (write: Update | Delete) =>
+  Boolean(write.options.sort ?? write.options.hint) ||
+  !hasSimpleFilter(write) ||
+  (write.kind === 'update' && !returnsDocument(write) && guardedEditOf(write) !== undefined);
+
 /** The write, by the `_id` of the document that it matches now. An upsert that matches none stays as it is. */
-async function withId(write: Update | Delete): Promise<Write | undefined> {
-  const { filter, options } = write;
+async function lookUp(write: Update | Delete): Promise<Write | undefined> {
   // Alone, a bad filter gets the error of a write.
   const found = await findFirst(write).catch(() => undefined);
-  if (found === null && options.upsert) return write;
-  const id = found?._id;
-  if (!isScalar(id)) return undefined;
-  const own = '_id' in filter ? narrowed(write, { _id: filter._id }) : write;
-  const member = { ...own, filter: { ...own.filter, _id: id }, options: { ...options, upsert: false } };
+  if (found === null && write.options.upsert) return write;
+  if (!isScalar(found?._id)) return undefined;
+  const member = withId(write, found?._id);
   lookedUp.add(member);
   return member;
 }
 
-const keyIn = ({ name }: CollectionInfo, id: unknown) => `${name}\0${keyOf(storable(id))}`;
+/** Sets apart the writes that take other commands than the rest, which would have to wait for both. */
+function commandsOf(write: Write, isolated: boolean): string {
+  if (isolated) return write.kind === 'update' && isList(write.update) ? 'pipeline' : '';
+  return write.kind === 'update' && idOf(write) === undefined ? 'insert' : write.kind;
+}

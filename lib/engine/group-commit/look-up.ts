@@ -1,34 +1,58 @@
-// Finds the document that a filter matches, ahead of the write, so that the write can be queued by its `_id`.
-import type { ReadOptions } from '../../core/change-set';
+// Finds the documents that filters match, in one query for many writes.
+import type { Reader } from '../../core/change-set';
 import type { CollectionInfo } from '../../core/graph';
 import { fieldsFiltered } from '../../core/reach';
 import { simulateFilter, statementOf } from '../../core/simulate';
-import type { Delete, Update } from '../../core/write';
+import { byId } from '../../core/statements';
+import type { Found } from '../../core/tracked-document';
+import { type Delete, idOf, type Update } from '../../core/write';
 import { coalesce } from '../../data/coalesce';
 import { distinctBy } from '../../data/collections';
+import type { Fields } from '../../data/fields';
 import { type Doc, keyOf } from '../../data/values';
-import { readingExactly } from '../../mongoose';
+import { contextOf } from '../context';
 import { selection } from '../send';
-import { driverCollection, readingLatest } from '../unit-of-work';
+import { UnitOfWork } from '../unit-of-work';
 
-export const findFirst = (write: Update | Delete): Promise<Doc | null> =>
-  (write.options.sort ?? write.options.hint) ? findAlone(write) : findShared(write.collection, write);
-
-async function findAlone(write: Update | Delete): Promise<Doc | null> {
-  return (await find(write.collection, write.filter, [], selection(write)))[0] ?? null;
+/** The documents that some writes may reach. A broad filter may crowd out others, and `isComplete` is then false. */
+export async function findCandidates(
+  reader: Reader,
+  collection: CollectionInfo,
+  writes: readonly (Update | Delete)[],
+  fields: Fields,
+): Promise<{ found: Found[]; isComplete: boolean }> {
+  const filters = writes.map((write) =>
+    idOf(write) === undefined ? statementOf(write)?.filter : byId([idOf(write)]),
+  );
+  const limit = 2 * writes.length;
+  const found: Found[] = [];
+  for await (const batch of reader.find(collection, { $or: distinctBy(filters, keyOf) }, fields, { limit }))
+    found.push(...batch);
+  return { found, isComplete: found.length < limit };
 }
 
-/** One query finds the documents of many filters. A broad one may crowd out others, which then ask by themselves. */
+/** The document that a write matches now, outside any transaction. */
+export const findFirst = (write: Update | Delete): Promise<Doc | null> =>
+  (write.options.sort ?? write.options.hint ?? !statementOf(write))
+    ? findAlone(write)
+    : findShared(write.collection, write);
+
+const readerOf = (collection: CollectionInfo) => UnitOfWork.inPlace(contextOf({ collection, options: {} }));
+
+async function findAlone(write: Update | Delete): Promise<Doc | null> {
+  const { collection, filter } = write;
+  for await (const [first] of readerOf(collection).find(collection, filter, ['_id'], selection(write)))
+    return first?.doc ?? null;
+  return null;
+}
+
 const findShared = coalesce(async (collection: CollectionInfo, writes: (Update | Delete)[]) => {
-  const filters = writes.map((write) => statementOf(write)?.filter);
-  if (writes.length === 1 || filters.includes(undefined)) return writes.map(findAlone);
-  const limit = 2 * writes.length;
-  const docs = await find(collection, { $or: distinctBy(filters, keyOf) }, writes.flatMap(fieldsFiltered), {
-    limit,
-  });
+  if (writes.length === 1) return writes.map(findAlone);
+  const fields = ['_id', ...writes.flatMap(fieldsFiltered)];
+  const { found, isComplete } = await findCandidates(readerOf(collection), collection, writes, fields);
   return writes.map(async (write) => {
-    let isSure = docs.length < limit;
-    for (const doc of docs) {
+    let isSure = isComplete;
+    for (const { doc } of found) {
       const matches = simulateFilter(write, doc);
       if (matches) return doc;
       isSure &&= matches === false;
@@ -36,14 +60,3 @@ const findShared = coalesce(async (collection: CollectionInfo, writes: (Update |
     return isSure ? null : findAlone(write);
   });
 });
-
-function find(
-  collection: CollectionInfo,
-  filter: Doc,
-  fields: readonly string[],
-  options: ReadOptions,
-): Promise<Doc[]> {
-  const projection = Object.fromEntries(['_id', ...fields].map((name) => [name, 1]));
-  const settings = { ...options, ...readingLatest(undefined), projection };
-  return readingExactly(driverCollection(collection).find(filter, settings)).toArray();
-}

@@ -1,7 +1,7 @@
 import type { mongo } from 'mongoose';
 import { type ChangeSet, WrongAssumption } from '../../core/change-set';
 import { fieldsFiltered, watchedFields } from '../../core/reach';
-import { asData, statementOf } from '../../core/simulate';
+import { asData, statementOf, withId, withNewId } from '../../core/simulate';
 import { type BulkOperation, unchanged } from '../../core/statements';
 import { TrackedDocument } from '../../core/tracked-document';
 import { undoOperations } from '../../core/undo';
@@ -10,7 +10,7 @@ import { idOf, type Update, type Write } from '../../core/write';
 import { distinct, distinctBy } from '../../data/collections';
 import { ALL, union } from '../../data/fields';
 import { locationsOf } from '../../data/query/update';
-import { type Doc, keyOf, mapValues, storable } from '../../data/values';
+import { type Doc, keyOf, mapValues } from '../../data/values';
 import { failedIndexOf, isRejection, markUndecided } from '../failures';
 import { updatesOf } from '../flush';
 import { asOperation } from '../send';
@@ -52,14 +52,21 @@ export class Outbox {
   /** Takes in a write that has passed. `current` is its document with the effects on it. A delete is left to the flush. */
   add(write: Write, step: Step, current: Doc | null, isApplied: boolean): void {
     const { tracked, matches, before, after, guarded } = step;
-    if (write.kind === 'insert' && tracked && current) {
+    const isNew = matches && !before && !isApplied && tracked !== undefined;
+    if (isNew && write.kind === 'update' && this.isolated && after) {
+      this.push(asOperation(withNewId(write, after), true), write, tracked, 0, 0);
+      tracked.stored = after;
+    } else if (isNew && current) {
+      // Without a transaction an upsert is sent so too, and its unique key refuses it if it now has a match.
       this.push({ insertOne: { document: current } }, write, tracked, 0, 0);
       tracked.stored = current;
     } else if (write.kind === 'update' && guarded) {
       this.push(asOperation(guarded.write(current ?? undefined)), write, undefined, 1, 1);
     } else if (write.kind === 'update' && !isApplied && tracked && before && (matches || this.isolated)) {
       // One that should match nothing is sent too, so that the server has the last word.
-      const sent = this.isolated ? asData(write) : failingIfChanged(write, before, tracked.size);
+      const sent = this.isolated
+        ? aimedAt(asData(write), tracked)
+        : failingIfChanged(write, before, tracked.size);
       this.push(asOperation(sent), write, tracked, Number(matches), Number(before !== after));
       tracked.stored = after;
     }
@@ -106,20 +113,18 @@ export class Outbox {
   }
 
   /** Has the server apply updates of different documents, and tells what each did. Their documents stay as they were. */
-  async applyAndReadBack(updates: readonly Update[], changes: ChangeSet): Promise<Map<Write, Step>> {
+  async applyAndReadBack(
+    known: readonly { write: Update; tracked: TrackedDocument | undefined }[],
+    changes: ChangeSet,
+  ): Promise<Map<Write, Step>> {
     const { collection } = this.unit.context;
-    const known = updates.map((write) => ({
-      write,
-      tracked: changes.tracked(collection, storable(idOf(write))),
-    }));
     for (const one of known) this.prepare(one);
     await this.send();
     const { matchedCount, modifiedCount, upsertedIds } = await this.write(
-      known.map(({ write }) => ({
-        operation: asOperation(write, write.options.upsert),
-        write,
-        id: idOf(write),
-      })),
+      known.map(({ write, tracked }) => {
+        const aimed = aimedAt(write, tracked);
+        return { operation: asOperation(aimed, aimed.options.upsert), write, id: idOf(aimed) };
+      }),
     );
 
     const sent = known.map(({ write, tracked }, index) => {
@@ -187,6 +192,9 @@ export class Outbox {
     });
   }
 }
+
+const aimedAt = (write: Update, tracked: TrackedDocument | undefined) =>
+  tracked && idOf(write) === undefined ? withId(write, tracked.id) : write;
 
 /**
  * Without a transaction, another process may have changed a document since it was read. A filter that then

@@ -1,16 +1,17 @@
 import { setImmediate } from 'node:timers';
 import type { Connection } from 'mongoose';
 import type { CollectionInfo } from '../../core/graph';
-import { idOf, type Write, type WriteOptions } from '../../core/write';
+import type { Write, WriteOptions } from '../../core/write';
 import { distinct, obtain } from '../../data/collections';
 import { keyOf, storable } from '../../data/values';
 import { TiesError } from '../../errors';
 import { callAfterHooks } from '../after-hooks';
-import { inUnit } from '../attempts';
+import { inUnit, type RunOptions } from '../attempts';
 import { type CallContext, contextOf } from '../context';
 import { codeOf, Conflict, isRejection, isTooLarge, isTransient, isUndecided } from '../failures';
 import { culpritOf } from '../stage/staged';
-import type { UnitOfWork } from '../unit-of-work';
+import type { UnitOfWork, Written } from '../unit-of-work';
+import { ExpiringSet, keyIn } from './contention';
 import { executeGroup, type Verdict } from './execute';
 
 const MOST_WRITES = 128;
@@ -21,16 +22,17 @@ const MOST_GROUPS = 3;
 /** How long a slow group may keep others waiting, and how long it retries as a whole. */
 const PATIENCE_MS = 100;
 const CONFLICTS_BEFORE_SPLIT = 3;
-/** How long a setback makes a collection's groups more careful. */
-const CAUTION_MS = 1000;
 
 /** `done` asks the caller to run the write alone, in its own async context, and to say when it has. */
-export type Answer = { result: unknown } | { error: unknown } | { done: () => void };
+export type Answer =
+  { result: unknown } | { error: unknown } | ({ done: () => void } & Pick<RunOptions, 'onConflict'>);
 
 export interface Request {
   readonly context: CallContext;
   readonly write: Write;
   readonly shared: WriteOptions;
+  /** What the writes of one group have in common. */
+  readonly likeness: string;
   readonly since: number;
   /** Whether there are transactions. */
   readonly isolated: boolean;
@@ -42,7 +44,6 @@ export interface Request {
 }
 
 interface QueuedWrite extends Request {
-  readonly likeness: string;
   readonly answer: (answer: Answer) => void;
   /** Its caller has stopped waiting. */
   isAbandoned: boolean;
@@ -53,13 +54,18 @@ interface QueuedWrite extends Request {
 interface Group {
   readonly writes: [QueuedWrite, ...QueuedWrite[]];
   readonly keys: Set<string>;
+  /** The contended document that all its writes have, if there is one. */
+  readonly contended: string | undefined;
   isStarted: boolean;
   /** Whether it counts towards `MOST_GROUPS`. */
   holdsSlot: boolean;
 }
 
-/** Until when a collection's groups run one at a time, read their documents, or leave a kind of write alone. */
-type Caution = Partial<Record<'conflict' | 'assumption' | Write['kind'], number>>;
+/**
+ * What a collection's groups do for a while after a setback: know their documents before they form, run one at a
+ * time, read their documents, or leave a kind of write alone.
+ */
+type Caution = 'conflict' | 'overlap' | 'assumption' | Write['kind'];
 
 const queues = new WeakMap<Connection, GroupCommitQueue>();
 
@@ -74,28 +80,28 @@ class GroupCommitQueue {
   private readonly documents = new Map<string, Group>();
   /** The group that is about to write each document or target. */
   private readonly claims = new Map<string, Group>();
-  private readonly cautions = new WeakMap<CollectionInfo, Caution>();
+  private readonly cautions = new ExpiringSet();
+  /** The documents of commands that have lost a conflict. One that is in a second such command is contended. */
+  private readonly suspects = new ExpiringSet();
+  private readonly contended = new ExpiringSet();
   private isScheduled = false;
 
   get isIdle(): boolean {
     return this.groups.size === 0 && !this.isScheduled;
   }
 
+  hasConflicts(collection: CollectionInfo): boolean {
+    return this.isCautious(collection, 'conflict');
+  }
+
   submit(request: Request): Promise<Answer> {
-    const { context, write, shared } = request;
+    const { context, write } = request;
     return new Promise((resolve) => {
       const answer = (given: Answer) => {
         stop?.();
         resolve(given);
       };
-      const queued: QueuedWrite = {
-        ...request,
-        // An upsert with no document yet takes other commands than the rest, which would have to wait for both.
-        likeness: `${String(write.kind === 'update' && idOf(write) === undefined)} ${keyOf(storable(shared))}`,
-        answer,
-        isAbandoned: false,
-        isUnderWay: false,
-      };
+      const queued: QueuedWrite = { ...request, answer, isAbandoned: false, isUnderWay: false };
       const stop = context.deadline?.watch((error) => {
         if (queued.isUnderWay) return;
         queued.isAbandoned = true;
@@ -118,21 +124,26 @@ class GroupCommitQueue {
     });
   }
 
-  private advance(): void {
+  /** Forms groups of the waiting writes. One that is `retrying` takes in those that wait for its documents. */
+  private advance(retrying?: Group): void {
     const opened: Group[] = [];
     const passed = new Set<string>();
+    if (retrying) retrying.isStarted = false;
     this.waiting = this.waiting.filter((queued) => {
       if (queued.isAbandoned || (!passed.has(queued.document) && this.place(queued, opened))) return false;
       passed.add(queued.document);
       return true;
     });
-    for (const group of opened) group.isStarted = true;
+    for (const group of retrying ? [retrying, ...opened] : opened) group.isStarted = true;
     for (const group of opened) void this.run(group);
   }
 
   /** Puts a write in a group that has yet to start. False if it has to wait. */
   private place(queued: QueuedWrite, opened: Group[]): boolean {
     const { write, document, targets, likeness, most } = queued;
+    const keys = [document, ...targets];
+    // The writes of a contended document keep to themselves, so that its conflicts hold no others up.
+    const contended = keys.find((key) => this.contended.has(key));
     const fits = ({ writes: [first], writes, isStarted }: Group) =>
       !isStarted &&
       writes.length < Math.min(most, MOST_WRITES) &&
@@ -141,24 +152,25 @@ class GroupCommitQueue {
       first.likeness === likeness;
     // One that has waited long risks the conflict, or others could keep one of its targets claimed for ever.
     const isOverdue = performance.now() - queued.since > PATIENCE_MS * 10;
-    const claimed = !isOverdue ? [document, ...targets].map((key) => this.claims.get(key)) : [];
+    const claimed = !isOverdue ? keys.map((key) => this.claims.get(key)) : [];
     const [rival, ...others] = distinct([this.documents.get(document), ...claimed]).filter(
       (one) => one !== undefined,
     );
     if (rival && (others.length > 0 || !fits(rival))) return false;
 
-    let group = rival ?? opened.findLast(fits);
+    let group = rival ?? opened.findLast((one) => one.contended === contended && fits(one));
     const isRoomy = !rival && (group?.writes.length ?? Infinity) >= LEAST_SPLIT;
-    if (isRoomy && (most === 0 || this.hasSlot(queued))) {
-      group = { writes: [queued], keys: new Set(), isStarted: false, holdsSlot: most > 0 };
+    const holdsSlot = most > 0 && contended === undefined;
+    if (isRoomy && (!holdsSlot || this.hasSlot(queued))) {
+      group = { writes: [queued], keys: new Set(), contended, isStarted: false, holdsSlot };
       opened.push(group);
       this.groups.add(group);
     } else if (group) group.writes.push(queued);
     else return false;
 
     this.documents.set(document, group);
-    for (const key of [document, ...targets]) this.claims.set(key, group);
-    for (const key of [document, ...targets]) group.keys.add(key);
+    for (const key of keys) this.claims.set(key, group);
+    for (const key of keys) group.keys.add(key);
     return true;
   }
 
@@ -166,7 +178,7 @@ class GroupCommitQueue {
     let taken = 0;
     for (const { holdsSlot, writes } of this.groups)
       if (holdsSlot && writes[0].write.collection === collection) taken++;
-    return taken < (this.isCautious(collection, isolated ? 'conflict' : 'assumption') ? 1 : MOST_GROUPS);
+    return taken < (this.isCautious(collection, isolated ? 'overlap' : 'assumption') ? 1 : MOST_GROUPS);
   }
 
   private async run(group: Group): Promise<void> {
@@ -175,12 +187,16 @@ class GroupCommitQueue {
       this.release(group);
     }, PATIENCE_MS);
     let again: QueuedWrite[] = [];
-    // Without transactions, a write that goes alone has all others wait for it.
-    const isJoined = writes.length > 1 || (!writes[0].isolated && writes[0].most > 0 && this.groups.size > 1);
+    // Alone, a write could not take others into its retries, and without transactions it has all others wait.
+    const isCrowded = writes[0].isolated ? group.contended !== undefined : this.groups.size > 1;
+    const isJoined = writes.length > 1 || (isCrowded && writes[0].most > 0);
     if (isJoined) again = await this.commit(group);
     else
       await new Promise<void>((done) => {
-        writes[0].answer({ done });
+        writes[0].answer({
+          done,
+          onConflict: (conflicts, lost) => this.noteConflict(group, conflicts, lost),
+        });
       });
 
     clearTimeout(timer);
@@ -209,11 +225,13 @@ class GroupCommitQueue {
     const started = performance.now();
     const isOptimistic = !this.isCautious(collection, 'assumption');
 
+    let attempts = 0;
     const attempt = async (unit: UnitOfWork) => {
+      if (attempts++ > 0 && group.contended) this.advance(group);
       if (isOptimistic && !unit.isOptimistic) this.beCautious(collection, 'assumption');
       // A commit mostly waits for the disk and for other members, so the next group can write meanwhile.
       unit.onCommit = () => {
-        if (!this.isCautious(collection, 'conflict')) this.release(group, []);
+        if (!this.isCautious(collection, 'overlap')) this.release(group, []);
       };
       const wanted = writes.filter(({ isAbandoned }) => !isAbandoned);
       for (const queued of wanted) queued.isUnderWay = !queued.isolated;
@@ -224,8 +242,8 @@ class GroupCommitQueue {
       if (wanted.some(({ isAbandoned }) => isAbandoned)) throw new Conflict();
       return verdicts;
     };
-    const onConflict = (conflicts: number) => {
-      if (conflicts === 1) this.beCautious(collection, 'conflict');
+    const onConflict: RunOptions['onConflict'] = (conflicts, lost) => {
+      this.noteConflict(group, conflicts, lost);
       // One of them may be waiting for a long transaction. Writes to one document would wait for each other anyway.
       const isMixed = writes.some(({ document }) => document !== writes[0].document);
       if (isMixed && conflicts > CONFLICTS_BEFORE_SPLIT && performance.now() - started > PATIENCE_MS)
@@ -275,11 +293,25 @@ class GroupCommitQueue {
     return writes;
   }
 
-  private isCautious(collection: CollectionInfo, about: keyof Caution): boolean {
-    return performance.now() < (this.cautions.get(collection)?.[about] ?? 0);
+  private noteConflict({ writes, keys }: Group, conflicts: number, lost: Written | undefined): void {
+    if (!lost || conflicts > 1) return;
+    const { collection } = writes[0].write;
+    const suspects = lost.ids.map((id) => keyIn(lost.collection, keyOf(storable(id))));
+    this.beCautious(collection, 'conflict');
+    // Groups are kept apart only on the documents that their writes name.
+    if (suspects.some((key) => !keys.has(key))) this.beCautious(collection, 'overlap');
+    else
+      for (const key of suspects) {
+        if (suspects.length === 1 || this.suspects.has(key)) this.contended.add(key);
+        this.suspects.add(key);
+      }
   }
 
-  private beCautious(collection: CollectionInfo, about: keyof Caution): void {
-    obtain(this.cautions, collection, () => ({}))[about] = performance.now() + CAUTION_MS;
+  private isCautious(collection: CollectionInfo, about: Caution): boolean {
+    return this.cautions.has(keyIn(collection, about));
+  }
+
+  private beCautious(collection: CollectionInfo, about: Caution): void {
+    this.cautions.add(keyIn(collection, about));
   }
 }

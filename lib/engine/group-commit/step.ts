@@ -2,9 +2,9 @@
 import type { ChangeSet } from '../../core/change-set';
 import { type GuardedUpdate, trackGuarded } from '../../core/guard';
 import { asStored } from '../../core/offline';
-import { simulateFilter, simulateUpdate } from '../../core/simulate';
+import { simulateFilter, simulateUpdate, simulateUpsert } from '../../core/simulate';
 import type { TrackedDocument } from '../../core/tracked-document';
-import { idOf, type Insert, returnsDocument, type Write } from '../../core/write';
+import { idOf, returnsDocument, type Write } from '../../core/write';
 import { ALL } from '../../data/fields';
 import { projector } from '../../data/query/projection';
 import { type Doc, plain, storable } from '../../data/values';
@@ -23,32 +23,18 @@ export interface Step {
   readonly guarded?: GuardedUpdate;
 }
 
-/** Undefined if only the server can tell, or if the write has to meet the server's own verdict. */
-export function predict(
-  write: Write,
-  changes: ChangeSet,
-  guarded: GuardedUpdate | undefined,
-  mode: Mode,
-): Step | undefined {
-  if (guarded)
-    return {
-      id: guarded.before._id,
-      tracked: undefined,
-      matches: true,
-      before: guarded.before,
-      after: guarded.after,
-      guarded,
-    };
-  const id = storable(idOf(write));
-  const tracked = id === undefined ? undefined : changes.tracked(write.collection, id);
-  if (write.kind === 'insert') {
-    const after = asStored(write.collection, write.doc);
+/**
+ * `tracked` is the write's document, if there is one. Undefined if only the server can tell, or if the write has to
+ * meet the server's own verdict.
+ */
+export function predict(write: Write, tracked: TrackedDocument | undefined, mode: Mode): Step | undefined {
+  const id = tracked?.id ?? storable(idOf(write));
+  if (write.kind === 'insert' || (write.kind === 'update' && write.options.upsert && !tracked)) {
+    const after = write.kind === 'insert' ? asStored(write.collection, write.doc) : simulateUpsert(write);
     // Without a transaction, a document that the driver cannot encode would take its neighbours with it.
-    const isFit = !tracked && (mode !== 'none' || isEncodable(write));
-    return isFit ? { id, tracked, matches: true, before: null, after } : undefined;
+    const isFit = after && !tracked && (mode !== 'none' || isEncodable(write, after));
+    return isFit ? { id: id ?? after._id, tracked, matches: true, before: null, after } : undefined;
   }
-  // Without a transaction, a count would not tell which of several deletes another process came before.
-  if (id === undefined || (write.kind === 'delete' && mode === 'none')) return undefined;
 
   const before = tracked?.current ?? null;
   const matches = before ? simulateFilter(write, before) : false;
@@ -56,6 +42,11 @@ export function predict(
   const after =
     !before || !matches ? undefined : write.kind === 'delete' ? null : simulateUpdate(write, before);
   return after === undefined ? undefined : { id, tracked, matches: true, before, after };
+}
+
+export function guardedStep(guarded: GuardedUpdate): Step {
+  const { before, after } = guarded;
+  return { id: before._id, tracked: undefined, matches: true, before, after, guarded };
 }
 
 /** Enters a step in the change set of its write. */
@@ -111,7 +102,7 @@ function decoded(write: Write, doc: Doc): Doc {
   });
 }
 
-function isEncodable({ collection, doc, options }: Insert): boolean {
+function isEncodable({ collection, options }: Write, doc: Doc): boolean {
   try {
     return (
       collection.model.base.mongo.BSON.serialize(doc, { checkKeys: options.checkKeys }).length <= limits.bytes

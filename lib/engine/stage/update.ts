@@ -2,7 +2,7 @@ import type { mongo } from 'mongoose';
 import { type ChangeSet, WrongAssumption } from '../../core/change-set';
 import { guard, type GuardedUpdate, trackGuarded } from '../../core/guard';
 import { fieldsFiltered, fieldsReached, watchedFields } from '../../core/reach';
-import { simulateUpdate, statementOf } from '../../core/simulate';
+import { simulateUpdate, simulateUpsert, statementOf, withNewId } from '../../core/simulate';
 import { byId, statementsFor, unchanged } from '../../core/statements';
 import type { TrackedDocument } from '../../core/tracked-document';
 import { updatedPathsOf, usesPosition } from '../../core/updated-paths';
@@ -27,12 +27,20 @@ export async function stageUpdate(unit: UnitOfWork, changeSet: ChangeSet, write:
 
   const fields = union(fieldsReached(write), usesPosition(write) ? fieldsFiltered(write) : []);
   const documents = await select(changeSet, write, [write], fields);
+  // Only a transaction keeps a match from turning up between the read and the write.
+  const inserts =
+    documents.length === 0 && write.options.upsert === true && unit.isOptimistic && unit.mode !== 'none';
+  const inserted = inserts ? simulateUpsert(write) : undefined;
   // Without a transaction, only a read shows how far an `updateMany` got before it failed.
-  const canSimulate = documents.length > 0 && !(isMany(write) && unit.mode === 'none');
+  const canSimulate = !(isMany(write) && unit.mode === 'none');
   const simulated = documents.map(({ current }) =>
     canSimulate && current ? simulateUpdate(write, current) : undefined,
   );
-  if (!canSimulate || !simulated.every((doc) => doc !== undefined))
+  if (inserted) {
+    simulated.push(inserted);
+    documents.push(trackUpserted(changeSet, write, inserted._id));
+  }
+  if (simulated.length === 0 || simulated.includes(undefined))
     return applyAndReadBack(unit, changeSet, write, documents, fields);
 
   for (const [i, tracked] of documents.entries()) changeSet.put(tracked, simulated[i] ?? null);
@@ -42,8 +50,9 @@ export async function stageUpdate(unit: UnitOfWork, changeSet: ChangeSet, write:
     results,
     async send() {
       const [only] = isMany(write) ? [] : documents;
-      const amended = only?.current && sent ? withEffects(write, sent, only.current) : undefined;
-      results.push(await sendAsRead(unit, amended ?? write, documents));
+      const own = inserted ? withNewId(write, inserted) : write;
+      const amended = only?.current && sent ? withEffects(own, sent, only.current) : undefined;
+      results.push(await sendAsRead(unit, amended ?? own, inserted ? [] : documents));
       for (const [i, tracked] of documents.entries())
         tracked.stored = amended ? tracked.current : (simulated[i] ?? null);
       sent = documents[0]?.stored;
@@ -108,6 +117,7 @@ async function sendAsRead(unit: UnitOfWork, write: Update, documents: readonly T
   const doc = unit.mode === 'none' && !projectsPosition(write) ? single?.stored : undefined;
   const guards = doc ? unchanged(doc, watchedFields(write), single?.size) : [];
   const options = unit.writeOptions(write);
+  if (options.upsert && ids.length === 0) return send(write, options);
   unit.lastWritten = { collection: write.collection, ids };
   const result = await send(
     narrowed(confined(write, ids), ...guards),
@@ -126,9 +136,7 @@ export async function applyAndReadBack(
   fields: Fields,
 ): Promise<Staged> {
   const upserts = documents.length === 0 && write.options.upsert === true;
-  const sending = upserts
-    ? send(asUpsert(unit, write), unit.writeOptions(write))
-    : sendAsRead(unit, write, documents);
+  const sending = sendAsRead(unit, upserts ? asUpsert(unit, write) : write, documents);
   const result = await sending.catch(async (error: unknown) => {
     // Without a transaction, the server keeps what it did before it failed. Read that, so that it is undone.
     if (unit.mode === 'none' && isMany(write)) await readBack(unit, changeSet, documents, fields);
@@ -138,13 +146,17 @@ export async function applyAndReadBack(
   const { upsertedId } = effectOf(result);
   if (upsertedId !== undefined) {
     unit.upserted.set(write, upsertedId);
-    const tracked = changeSet.track(write.collection, upsertedId, null, ALL);
-    tracked.writes.push(write);
-    documents.push(tracked);
+    documents.push(trackUpserted(changeSet, write, upsertedId));
   }
   await readBack(unit, changeSet, documents, upserts ? ALL : fields);
   const sent = documents[0]?.current;
   return { results: [result], finish: () => refreshResult(unit, write, documents[0], sent, result) };
+}
+
+function trackUpserted(changeSet: ChangeSet, write: Update, id: unknown): TrackedDocument {
+  const tracked = changeSet.track(write.collection, id, null, ALL);
+  tracked.writes.push(write);
+  return tracked;
 }
 
 /** An upsert that is planned again keeps the id that it was given the first time. */
