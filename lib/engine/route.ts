@@ -2,7 +2,7 @@ import { guard } from '../core/guard';
 import { isInert, planAlone } from '../core/offline';
 import { returnsDocument, type Write } from '../core/write';
 import { callAfterHooks } from './after-hooks';
-import { inUnit, type RunOptions } from './attempts';
+import { inUnit } from './attempts';
 import { inChunks } from './chunked';
 import { isDivisible } from './chunked/chunks';
 import { type Call, type CallContext, contextOf, expectTransactionOpen, lockKeyOf } from './context';
@@ -51,8 +51,8 @@ export async function routeWrite(write: Write): Promise<unknown> {
 
 async function enforce(context: CallContext, write: Write): Promise<unknown> {
   let isOptimistic = true;
-  const alone = async (options?: RunOptions) =>
-    (await inUnit(context, (unit) => executeWrites(unit, [write]), { ...options, isOptimistic }))[0];
+  const alone = async (since?: number) =>
+    (await inUnit(context, (unit) => executeWrites(unit, [write]), { since, isOptimistic }))[0];
   try {
     context.deadline?.check();
     const guarded = write.kind === 'update' && optimizations.enabled ? guard(write) : undefined;

@@ -13,16 +13,14 @@ import {
 } from '../../core/write';
 import { projector } from '../../data/query/projection';
 import { type Doc, isList, isScalar, keyOf, storable } from '../../data/values';
-import type { RunOptions } from '../attempts';
 import type { CallContext } from '../context';
 import { until } from '../deadline';
 import { optimizations } from '../limits';
 import { isInsideWrite } from '../lock';
 import { usesTransactions } from '../server';
-import { keyIn } from './contention';
 import { documentOf, lookedUp } from './execute';
 import { findFirst } from './look-up';
-import { queueOf } from './queue';
+import { keyIn, queueOf } from './queue';
 
 /** The options that reach the server with a whole command, so that writes which share one must agree on them. */
 const SHARED_OPTIONS = [
@@ -52,11 +50,11 @@ export function canJoin(write: Write): boolean {
   );
 }
 
-/** Runs a write in the next group that it fits, or else by `alone`. */
+/** Runs a write in the next group that it fits, or else by `alone`, which is given the time of the call. */
 export async function groupCommit(
   context: CallContext,
   write: Write,
-  alone: (options: RunOptions) => Promise<unknown>,
+  alone: (since: number) => Promise<unknown>,
 ): Promise<unknown> {
   const since = performance.now();
   const { collection, options } = write;
@@ -68,7 +66,7 @@ export async function groupCommit(
   const isLookedUp =
     isByFilter && most > 0 && (!isolated || queue.hasConflicts(collection) || needsId(write));
   const member = isLookedUp ? await until(context.deadline?.watch, lookUp(write)) : write;
-  if (!member) return alone({ since });
+  if (!member) return alone(since);
 
   const shared: Doc = {};
   for (const name of SHARED_OPTIONS)
@@ -84,7 +82,7 @@ export async function groupCommit(
     targets: namedTargets(member).map((target) => keyIn(target.collection, keyOf(target.id))),
     most,
   });
-  if ('done' in outcome) return alone({ since, onConflict: outcome.onConflict }).finally(outcome.done);
+  if ('done' in outcome) return alone(since).finally(outcome.done);
   if ('error' in outcome) throw outcome.error;
   return outcome.result;
 }

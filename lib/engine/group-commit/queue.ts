@@ -3,6 +3,7 @@ import type { Connection } from 'mongoose';
 import type { CollectionInfo } from '../../core/graph';
 import type { Write, WriteOptions } from '../../core/write';
 import { distinct, obtain } from '../../data/collections';
+import { ExpiringSet } from '../../data/expiring-set';
 import { keyOf, storable } from '../../data/values';
 import { TiesError } from '../../errors';
 import { callAfterHooks } from '../after-hooks';
@@ -11,7 +12,6 @@ import { type CallContext, contextOf } from '../context';
 import { codeOf, Conflict, isRejection, isTooLarge, isTransient, isUndecided } from '../failures';
 import { culpritOf } from '../stage/staged';
 import type { UnitOfWork, Written } from '../unit-of-work';
-import { ExpiringSet, keyIn } from './contention';
 import { executeGroup, type Verdict } from './execute';
 
 const MOST_WRITES = 128;
@@ -22,10 +22,11 @@ const MOST_GROUPS = 3;
 /** How long a slow group may keep others waiting, and how long it retries as a whole. */
 const PATIENCE_MS = 100;
 const CONFLICTS_BEFORE_SPLIT = 3;
+/** How long a setback makes a collection's groups more careful. */
+const CAUTION_MS = 1000;
 
 /** `done` asks the caller to run the write alone, in its own async context, and to say when it has. */
-export type Answer =
-  { result: unknown } | { error: unknown } | ({ done: () => void } & Pick<RunOptions, 'onConflict'>);
+export type Answer = { result: unknown } | { error: unknown } | { done: () => void };
 
 export interface Request {
   readonly context: CallContext;
@@ -54,8 +55,6 @@ interface QueuedWrite extends Request {
 interface Group {
   readonly writes: [QueuedWrite, ...QueuedWrite[]];
   readonly keys: Set<string>;
-  /** The contended document that all its writes have, if there is one. */
-  readonly contended: string | undefined;
   isStarted: boolean;
   /** Whether it counts towards `MOST_GROUPS`. */
   holdsSlot: boolean;
@@ -66,6 +65,9 @@ interface Group {
  * time, read their documents, or leave a kind of write alone.
  */
 type Caution = 'conflict' | 'overlap' | 'assumption' | Write['kind'];
+
+/** Names a document, by the key of its `_id`, or anything else about a collection. */
+export const keyIn = ({ name }: CollectionInfo, key: string): string => `${name}\0${key}`;
 
 const queues = new WeakMap<Connection, GroupCommitQueue>();
 
@@ -80,10 +82,9 @@ class GroupCommitQueue {
   private readonly documents = new Map<string, Group>();
   /** The group that is about to write each document or target. */
   private readonly claims = new Map<string, Group>();
-  private readonly cautions = new ExpiringSet();
-  /** The documents of commands that have lost a conflict. One that is in a second such command is contended. */
-  private readonly suspects = new ExpiringSet();
-  private readonly contended = new ExpiringSet();
+  private readonly cautions = new ExpiringSet(CAUTION_MS);
+  /** The documents of commands that have lost a conflict, among those that no write named. */
+  private readonly suspects = new ExpiringSet(CAUTION_MS);
   private isScheduled = false;
 
   get isIdle(): boolean {
@@ -101,7 +102,7 @@ class GroupCommitQueue {
         stop?.();
         resolve(given);
       };
-      const queued: QueuedWrite = { ...request, answer, isAbandoned: false, isUnderWay: false };
+      const queued: QueuedWrite = { answer, isAbandoned: false, isUnderWay: false, ...request };
       const stop = context.deadline?.watch((error) => {
         if (queued.isUnderWay) return;
         queued.isAbandoned = true;
@@ -124,17 +125,15 @@ class GroupCommitQueue {
     });
   }
 
-  /** Forms groups of the waiting writes. One that is `retrying` takes in those that wait for its documents. */
-  private advance(retrying?: Group): void {
+  private advance(): void {
     const opened: Group[] = [];
     const passed = new Set<string>();
-    if (retrying) retrying.isStarted = false;
     this.waiting = this.waiting.filter((queued) => {
       if (queued.isAbandoned || (!passed.has(queued.document) && this.place(queued, opened))) return false;
       passed.add(queued.document);
       return true;
     });
-    for (const group of retrying ? [retrying, ...opened] : opened) group.isStarted = true;
+    for (const group of opened) group.isStarted = true;
     for (const group of opened) void this.run(group);
   }
 
@@ -142,8 +141,6 @@ class GroupCommitQueue {
   private place(queued: QueuedWrite, opened: Group[]): boolean {
     const { write, document, targets, likeness, most } = queued;
     const keys = [document, ...targets];
-    // The writes of a contended document keep to themselves, so that its conflicts hold no others up.
-    const contended = keys.find((key) => this.contended.has(key));
     const fits = ({ writes: [first], writes, isStarted }: Group) =>
       !isStarted &&
       writes.length < Math.min(most, MOST_WRITES) &&
@@ -158,11 +155,10 @@ class GroupCommitQueue {
     );
     if (rival && (others.length > 0 || !fits(rival))) return false;
 
-    let group = rival ?? opened.findLast((one) => one.contended === contended && fits(one));
+    let group = rival ?? opened.findLast(fits);
     const isRoomy = !rival && (group?.writes.length ?? Infinity) >= LEAST_SPLIT;
-    const holdsSlot = most > 0 && contended === undefined;
-    if (isRoomy && (!holdsSlot || this.hasSlot(queued))) {
-      group = { writes: [queued], keys: new Set(), contended, isStarted: false, holdsSlot };
+    if (isRoomy && (most === 0 || this.hasSlot(queued))) {
+      group = { writes: [queued], keys: new Set(), isStarted: false, holdsSlot: most > 0 };
       opened.push(group);
       this.groups.add(group);
     } else if (group) group.writes.push(queued);
@@ -187,16 +183,12 @@ class GroupCommitQueue {
       this.release(group);
     }, PATIENCE_MS);
     let again: QueuedWrite[] = [];
-    // Alone, a write could not take others into its retries, and without transactions it has all others wait.
-    const isCrowded = writes[0].isolated ? group.contended !== undefined : this.groups.size > 1;
-    const isJoined = writes.length > 1 || (isCrowded && writes[0].most > 0);
+    // Without transactions, a write that goes alone has all others wait for it.
+    const isJoined = writes.length > 1 || (!writes[0].isolated && writes[0].most > 0 && this.groups.size > 1);
     if (isJoined) again = await this.commit(group);
     else
       await new Promise<void>((done) => {
-        writes[0].answer({
-          done,
-          onConflict: (conflicts, lost) => this.noteConflict(group, conflicts, lost),
-        });
+        writes[0].answer({ done });
       });
 
     clearTimeout(timer);
@@ -225,9 +217,7 @@ class GroupCommitQueue {
     const started = performance.now();
     const isOptimistic = !this.isCautious(collection, 'assumption');
 
-    let attempts = 0;
     const attempt = async (unit: UnitOfWork) => {
-      if (attempts++ > 0 && group.contended) this.advance(group);
       if (isOptimistic && !unit.isOptimistic) this.beCautious(collection, 'assumption');
       // A commit mostly waits for the disk and for other members, so the next group can write meanwhile.
       unit.onCommit = () => {
@@ -243,7 +233,7 @@ class GroupCommitQueue {
       return verdicts;
     };
     const onConflict: RunOptions['onConflict'] = (conflicts, lost) => {
-      this.noteConflict(group, conflicts, lost);
+      if (conflicts === 1 && lost) this.noteConflict(group, lost);
       // One of them may be waiting for a long transaction. Writes to one document would wait for each other anyway.
       const isMixed = writes.some(({ document }) => document !== writes[0].document);
       if (isMixed && conflicts > CONFLICTS_BEFORE_SPLIT && performance.now() - started > PATIENCE_MS)
@@ -293,18 +283,14 @@ class GroupCommitQueue {
     return writes;
   }
 
-  private noteConflict({ writes, keys }: Group, conflicts: number, lost: Written | undefined): void {
-    if (!lost || conflicts > 1) return;
-    const { collection } = writes[0].write;
-    const suspects = lost.ids.map((id) => keyIn(lost.collection, keyOf(storable(id))));
-    this.beCautious(collection, 'conflict');
-    // Groups are kept apart only on the documents that their writes name.
-    if (suspects.some((key) => !keys.has(key))) this.beCautious(collection, 'overlap');
-    else
-      for (const key of suspects) {
-        if (suspects.length === 1 || this.suspects.has(key)) this.contended.add(key);
-        this.suspects.add(key);
-      }
+  /** Groups are kept apart only on the documents that their writes name. One in two conflicts is a busy one. */
+  private noteConflict({ writes: [{ write }], keys }: Group, { collection, ids }: Written): void {
+    this.beCautious(write.collection, 'conflict');
+    for (const key of ids.map((id) => keyIn(collection, keyOf(storable(id))))) {
+      if (keys.has(key)) continue;
+      if (this.suspects.has(key)) this.beCautious(write.collection, 'overlap');
+      this.suspects.add(key);
+    }
   }
 
   private isCautious(collection: CollectionInfo, about: Caution): boolean {
