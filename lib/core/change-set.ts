@@ -6,6 +6,7 @@ import { Path, valueAt } from '../data/path';
 import { type Doc, isLiteral, keyOf, numberOf } from '../data/values';
 import { PendingDeltas } from './deltas';
 import type { CollectionInfo, Reference } from './graph';
+import { RecentReads } from './recent-reads';
 import type { Rule } from './rule';
 import { rulesForFanOut, type SetForm } from './sets';
 import type { FanOut, SizeLimit } from './size-limit';
@@ -16,6 +17,8 @@ import type { WriteOptions } from './write';
 /** All that planning knows of the outside. It cannot write. */
 export interface Reader {
   readonly session: ClientSession | undefined;
+  /** Changes whenever something may have been written through it. Without one, no answer is used twice. */
+  readonly generation?: number;
   find(
     collection: CollectionInfo,
     filter: Doc,
@@ -95,6 +98,7 @@ export class ChangeSet {
   applyAsSet: ((fanOut: FanOut, form: SetForm, rules: readonly Rule[]) => Promise<void>) | undefined;
 
   private readonly tables = new Map<CollectionInfo, Table>();
+  private recentReads: RecentReads | undefined;
 
   constructor(
     readonly reader: Reader,
@@ -255,7 +259,8 @@ export class ChangeSet {
 
   private read(collection: CollectionInfo, path: Path, values: readonly unknown[], fields: Fields) {
     const known = this.reader.lookUp?.(collection, path, values, fields);
-    return known ? [known] : this.reader.find(collection, path.filter({ $in: values }), fields);
+    if (known) return [known];
+    return (this.recentReads ??= new RecentReads(this.reader)).find({ collection, path, values, fields });
   }
 
   private keep(documents: readonly TrackedDocument[]): TrackedDocument[] {

@@ -58,7 +58,10 @@ const unwatched = new WeakMap<Reference, Map<string, boolean>>();
 /** Whether a path of a reference's targets can take deltas with nobody looking at the result. */
 export function takesDeltas(reference: Reference, name: string): boolean {
   const { target } = reference;
-  const derived = target.derived.filter(({ field }) => field.name === name);
+  // A target that is read and written for one path is best written once, with the others.
+  const derived = target.derived.filter(
+    ({ field, sources }) => field.name === name || sources.some((source) => source.reference === reference),
+  );
   const examine = () =>
     isDirect(reference) &&
     !rulesWatching(target, [name]).some(seesEffects) &&

@@ -57,15 +57,22 @@ const newIds = new WeakMap<Update, unknown>();
 
 /** The document that an upsert inserts if it matches none. It has the same `_id` each time. */
 export function simulateUpsert(write: Update): Doc | undefined {
-  const statement = isReplacement(write) ? undefined : statementOf(write);
+  const statement = statementOf(write);
   const newId = obtain(newIds, write, () => new write.collection.model.base.mongo.ObjectId());
-  return statement && unlessDeclined(() => upserted(statement, newId));
+  if (!statement || !isReplacement(write))
+    return statement && unlessDeclined(() => upserted(statement, newId));
+  // A replacement takes nothing from the filter but an `_id`.
+  const start = unlessDeclined(() =>
+    upserted({ ...statement, update: {} }, (statement.update as Doc)._id ?? newId),
+  );
+  return start && simulateUpdate(write, { _id: start._id });
 }
 
 /** An upsert that gives its document the `_id` that `simulateUpsert` gave it. */
 export function withNewId(write: Update, { _id }: Doc): Update {
   if (_id !== newIds.get(write)) return write;
   const update = statementOf(write)?.update as Record<string, Doc>;
+  if (isReplacement(write)) return { ...write, update: { _id, ...update } };
   return { ...write, update: { ...update, $setOnInsert: { ...update.$setOnInsert, _id } } };
 }
 

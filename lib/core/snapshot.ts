@@ -5,6 +5,7 @@ import { keyOf } from '../data/values';
 import { ChangeSet, ID, type Reader, WrongAssumption } from './change-set';
 import type { CollectionInfo } from './graph';
 import { linksOf } from './links';
+import type { Lookup } from './recent-reads';
 import type { SizeLimit } from './size-limit';
 import type { Found, TrackedDocument } from './tracked-document';
 
@@ -12,13 +13,6 @@ import type { Found, TrackedDocument } from './tracked-document';
 export const UNREAD = new Error('The snapshot lacks some documents.');
 /** A write calls a function of the app's, which expects the database and the context of its own call. */
 export const CALLS_OUT = new Error('The write cannot be judged among others.');
-
-export interface Lookup {
-  readonly collection: CollectionInfo;
-  readonly path: Path;
-  readonly values: readonly unknown[];
-  readonly fields: Fields;
-}
 
 /**
  * The database as the writes of a group commit leave it, one after another. Each is judged in a change set of

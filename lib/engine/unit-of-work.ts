@@ -62,6 +62,7 @@ export class UnitOfWork implements Reader {
   hasWrittenSets = false;
   /** How many of the app's functions it is waiting for. */
   callsOut = 0;
+  generation = 0;
   /** The documents of its latest write, which after a conflict are those that someone else is writing too. */
   lastWritten: Written | undefined;
 
@@ -134,6 +135,7 @@ export class UnitOfWork implements Reader {
       return await reenterLock(lockKey, action, () => this.nestedWrites++);
     } finally {
       this.callsOut--;
+      this.generation++;
     }
   }
 
@@ -145,6 +147,7 @@ export class UnitOfWork implements Reader {
   /** The options of one of the caller's writes or, given none, of an effect. */
   writeOptions({ options }: Pick<Write, 'options'> = { options: this.effectOptions() }): WriteOptions {
     this.heartbeat();
+    this.generation++;
     const { session, mode } = this;
     // A command that the client cuts off would leave its outcome unknown, so the engine keeps these two itself.
     const { signal, timeoutMS, ...kept } = options;

@@ -3,7 +3,7 @@ import fc from 'fast-check';
 import { mongo } from 'mongoose';
 import { matches, unlessDeclined } from '../../lib/data/query/filter';
 import { projector } from '../../lib/data/query/projection';
-import { applyOperators } from '../../lib/data/query/update';
+import { applyOperators, upserted } from '../../lib/data/query/update';
 import { EXACT } from '../../lib/mongoose';
 import { connect, type TestDatabase } from '../support';
 
@@ -102,6 +102,16 @@ const change = fc.oneof(
   on(one('$set', '$unset', '$push', '$addToSet', '$pull'), on(path, value)),
   on(one('$inc', '$min', '$max'), on(path, scalar)),
   on(one('$push', '$addToSet'), on(path, on(one('$each'), list))),
+  on(
+    one('$push'),
+    on(
+      path,
+      fc.record(
+        { $each: list, $position: one(0, 1, -1, 9, -9), $slice: one(0, 2, -2, 9) },
+        { requiredKeys: ['$each'], noNullPrototype: true },
+      ),
+    ),
+  ),
   on(one('$pull'), on(path, fc.oneof(onEntry, comparison))),
   on(one('$pullAll'), on(path, list)),
   on(one('$pop'), on(path, one(1, -1))),
@@ -194,6 +204,38 @@ test('an update gives the bytes that it gives on the server', async () => {
   expect(result.modifiedCount).toBe(accepted.filter(({ before, after }) => before !== after).length);
   expect(accepted.length).toBeGreaterThan(2000);
   expect(accepted.filter(({ filter }) => Object.keys(filter).length > 0).length).toBeGreaterThan(10);
+});
+
+test('an upsert inserts the bytes that it inserts on the server', async () => {
+  const equalities = fc.record(
+    { z: scalar, a: scalar, s: value },
+    { requiredKeys: [], noNullPrototype: true },
+  );
+  const initial = fc.oneof(one({}), on(one('$setOnInsert'), on(path, value)));
+  const cases = fc
+    .sample(fc.tuple(fc.oneof(equalities, equalities, filter), update, initial), {
+      seed: SEED,
+      numRuns: 6000 * SCALE,
+    })
+    .flatMap(([given, operators, $setOnInsert], _id) => {
+      const statement = exact({
+        filter: { ...given, _id },
+        update: { ...operators, ...$setOnInsert },
+        arrayFilters: [],
+      });
+      const inserted = unlessDeclined(() => upserted(statement, undefined));
+      return inserted ? [{ inserted, ...statement }] : [];
+    });
+  const collection = db.raw.collection<any>('upserts');
+  // Without transactions the engine inserts the document itself, so the server must refuse none of these.
+  await collection.bulkWrite(
+    cases.map(({ filter, update }) => ({ updateOne: { filter, update, upsert: true } })),
+  );
+
+  const stored = await collection.find({}, EXACT).sort('_id').toArray();
+  const differing = cases.filter(({ inserted }, index) => text(inserted) !== text(stored[index]));
+  expect(differing.slice(0, 3).map(text)).toEqual([]);
+  expect(cases.length).toBeGreaterThan(200);
 });
 
 test('a projection leaves what it leaves on the server', async () => {

@@ -4,7 +4,8 @@ import { database, errorOf, newId, reasonOf, ref } from '../support/database';
 
 describe('the commands of a write', () => {
   const { model, connection, record, stored } = database('replica set');
-  const User = model('User', { name: String, events: [ref('Event')], confirmations: Number });
+  const User = model('User', { name: String, events: [ref('Event')], confirmations: Number, rsvps: Number });
+  const Rsvp = model('Rsvp', { slug: String, user: ref('User', { counter: 'rsvps' }) });
   const counter = { path: 'confirmations', entryWhere: { confirmed: true } };
   const Event = model('Event', {
     slug: { type: String, unique: true },
@@ -18,6 +19,20 @@ describe('the commands of a write', () => {
   const Comment = model('Comment', {
     post: ref('Post', { onDelete: 'cascade', counter: 'comments', copy: { title: 'title' } }),
     title: String,
+  });
+
+  const Tag = model('Tag', {
+    name: { type: String, unique: true },
+    uses: Number,
+    votes: Number,
+    best: Number,
+  });
+  const Label = model('Label', {
+    tag: { type: String, ref: 'Tag', tie: { foreignField: 'name', counter: 'uses' } },
+  });
+  const Vote = model('Vote', {
+    tag: ref('Tag', { counter: 'votes', rollup: { path: 'best', max: 'score' } }),
+    score: Number,
   });
 
   const COUNT = 24;
@@ -56,6 +71,25 @@ describe('the commands of a write', () => {
       (n) => Event.collection.updateOne({ _id: events[n] }, [{ $set: { guests: [{ user: users[n] }] } }]),
     ],
     ['an upsert', 4, (n) => Event.updateOne({ slug: `new${n}` }, push(users[n]), { upsert: true })],
+    [
+      'a push that trims its list',
+      4,
+      (n) =>
+        Event.updateOne(
+          { _id: events[n] },
+          { $push: { guests: { $each: [{ user: users[n] }], $slice: -1 } } },
+        ),
+    ],
+    [
+      'a replacement that upserts',
+      4,
+      (n) =>
+        Event.replaceOne(
+          { slug: `new${n}` },
+          { slug: `new${n}`, guests: [{ user: users[n] }] },
+          { upsert: true },
+        ),
+    ],
     ['an insert', 3, (n) => Event.create({ slug: `new${n}`, guests: [{ user: users[n] }] })],
     ['a delete by a slug', 4, (n) => Event.deleteOne({ slug: `e${n}` })],
     ['findOneAndDelete', 4, (n) => Event.findByIdAndDelete(events[n])],
@@ -77,10 +111,53 @@ describe('the commands of a write', () => {
     ['a repeat by a slug', 'unique', () => Event.updateOne({ slug: 'e0' }, push(old))],
     ['a missing target by _id', 'exists', () => Event.updateOne({ _id: events[0] }, push(newId()))],
     ['a missing target by a slug', 'exists', () => Event.updateOne({ slug: 'e0' }, push(newId()))],
+    [
+      'a missing target of an upsert',
+      'exists',
+      () => Event.updateOne({ slug: 'new' }, push(newId()), { upsert: true }),
+    ],
+    [
+      'a missing target of a pipeline',
+      'exists',
+      () =>
+        Event.collection.updateOne({ _id: events[0] }, [
+          { $set: { guests: [{ user: old }, { user: newId() }] } },
+        ]),
+    ],
     ['a missing target of an insert', 'exists', () => Event.create({ guests: [{ user: newId() }] })],
   ])('are at most five for the refusal of %s', async (_, reason, write) => {
     const commands = await record(async () => expect(reasonOf(await errorOf(write()))).toBe(reason));
     expect(commands.length).toBeLessThanOrEqual(5);
+  });
+
+  test('find the documents of concurrent deletes by a slug in the one read that each commit takes', async () => {
+    await Rsvp.insertMany(each((n) => ({ slug: `r${n}`, user: users[n] })));
+    const commands = await record(() => Promise.all(each((n) => Rsvp.deleteOne({ slug: `r${n}` }))));
+    const count = (wanted: string) => commands.filter(({ name }) => name === wanted).length;
+    expect(count('find')).toBe(count('commitTransaction'));
+    expect(await stored(Rsvp)).toEqual([]);
+  });
+
+  test('take no transaction for each of many pushes that match nothing', async () => {
+    let results: unknown[] = [];
+    const commands = await record(async () => {
+      results = await Promise.all(each((n) => Event.updateOne({ slug: `none${n}` }, push(users[n]))));
+    });
+    expect(results).toMatchObject(each(() => ({ matchedCount: 0, modifiedCount: 0 })));
+    expect(commands.filter(({ name }) => name === 'commitTransaction')).toHaveLength(1);
+  });
+
+  test.each<[string, string[], (post: unknown) => PromiseLike<unknown>]>([
+    ['a `foreignField`', ['find tags', 'insert labels', 'update tags'], () => Label.create({ tag: 'red' })],
+    [
+      'a counter beside a `max`',
+      ['find tags', 'insert votes', 'update tags'],
+      (tag) => Vote.create({ tag, score: 3 }),
+    ],
+  ])('read and write a target once for %s', async (_, expected, write) => {
+    const { _id } = await Tag.create({ name: 'red' });
+    const commands = await record(() => write(_id));
+    expect(commands.slice(0, -1).map(({ name, collection }) => `${name} ${collection}`)).toEqual(expected);
   });
 
   test('name the real position of a missing target in a list that was not read', async () => {

@@ -1,9 +1,10 @@
+import { mongo } from 'mongoose';
 import { installValidators, repair, verify } from 'mongoose-ties';
 import { connect } from '../support';
-import { type App, newId, openApp } from './support/app';
+import { type App, newId, openApp, openRelayed } from './support/app';
 import { guestsOf } from './support/audit';
 import { perform, tally } from './support/calls';
-import { isWrite } from './support/commands';
+import { isWrite, mentions } from './support/commands';
 import { defineModels } from './support/models';
 import { inFourProcesses, type Race, startProcess } from './support/processes';
 import { startRelay } from './support/relay';
@@ -30,6 +31,14 @@ describe('between four processes on a standalone server', () => {
       const outcomes = await race(users.flatMap((user) => times(4, () => ['invite', event, user])));
       expect(tally(outcomes)).toEqual({ ok: 5, unique: 15 });
       expect(guestsOf((await app.contents()).events[0]).sort()).toEqual(users);
+    });
+
+    raceTest('each delete counts once', async () => {
+      const author = await app.one('User');
+      const posts = (await app.many('Post', 13, () => ({ author }))).slice(1);
+      const outcomes = await race(posts.flatMap((post) => times(4, () => ['deletePost', post])));
+      expect(tally(outcomes)).toEqual({ ok: 12, 'not found': 36 });
+      expect((await app.contents()).users).toMatchObject([{ postCount: 1 }]);
     });
 
     raceTest('max holds for pushes', async () => {
@@ -88,6 +97,27 @@ describe('on a standalone server', () => {
     });
     expect(await repair(app.connection)).toMatchObject({ remaining: 0 });
     expect(await app.problems()).toEqual([]);
+  });
+
+  test('concurrent deletes share their effects, and one that another process comes before has none', async () => {
+    const app = await openApp('standalone');
+    const client = await openRelayed(app);
+    const author = await app.one('User');
+    const posts = await app.many('Post', 20, () => ({ author }));
+    const taken = new mongo.ObjectId(posts[10]);
+
+    const [outcomes, commands] = await client.relay.during(
+      () => Promise.all(posts.map((post) => client.perform(['deletePost', post]))),
+      async (command) => {
+        if (command.name !== 'delete' || !mentions(command, posts[10]!)) return;
+        await app.raw.collection('posts').deleteOne({ _id: taken });
+        await app.raw.collection<any>('users').updateOne({}, { $inc: { postCount: -1 } });
+      },
+    );
+
+    expect(outcomes).toEqual(posts.map((_, index) => (index === 10 ? 'not found' : 'ok')));
+    expect(await app.contents()).toMatchObject({ posts: [], users: [{ postCount: 0 }] });
+    expect(commands.filter(({ name }) => name === 'update').length).toBeLessThan(5);
   });
 
   test('the plugin warns once that there are no transactions', async () => {

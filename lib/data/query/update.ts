@@ -102,7 +102,7 @@ function applyOperator(operator: string, value: unknown, operand: unknown): unkn
     case '$max':
       return value === undefined || compare(operand, value) > 0 ? operand : value;
     case '$push':
-      return [...list(), ...(appended(operand) ?? decline())];
+      return pushed(list(), operand);
     case '$addToSet': {
       const isListed = isAmong(list());
       const offered = distinctBy(appended(operand) ?? decline(), exactKeyOf);
@@ -119,6 +119,19 @@ function applyOperator(operator: string, value: unknown, operand: unknown): unkn
     default:
       return decline();
   }
+}
+
+function pushed(list: readonly unknown[], operand: unknown): unknown[] {
+  if (!isDoc(operand) || !('$each' in operand)) return [...list, operand];
+  const { $each, $position, $slice, ...others } = operand;
+  if (!isList($each) || Object.keys(others).length > 0) decline();
+  const integer = (given: unknown) => (bsonTypeOf(given) === 'Int32' ? Number(numberOf(given)) : decline());
+  const position = $position === undefined ? list.length : integer($position);
+  const all = [...list.slice(0, position), ...$each, ...list.slice(position)];
+  const length = $slice === undefined ? all.length : integer($slice);
+  const kept = length < 0 ? all.slice(length) : all.slice(0, length);
+  // The server may count a trimmed list as modified even so.
+  return $slice !== undefined && identical(kept, list) ? decline() : kept;
 }
 
 /** A sum is a double if either part is. One that would become a Long or a decimal is declined. */

@@ -17,6 +17,7 @@ import type { CallContext } from '../context';
 import { until } from '../deadline';
 import { optimizations } from '../limits';
 import { isInsideWrite } from '../lock';
+import { confined, send } from '../send';
 import { usesTransactions } from '../server';
 import { documentOf, lookedUp } from './execute';
 import { findFirst } from './look-up';
@@ -65,8 +66,18 @@ export async function groupCommit(
   const most = isByFilter && queue.isIdle ? 0 : Infinity;
   const isLookedUp =
     isByFilter && most > 0 && (!isolated || queue.hasConflicts(collection) || needsId(write));
-  const member = isLookedUp ? await until(context.deadline?.watch, lookUp(write)) : write;
-  if (!member) return alone(since);
+  let member = write;
+  if (isLookedUp) {
+    // Alone, a bad filter gets the error of a write.
+    const found = await until(
+      context.deadline?.watch,
+      findFirst(write).catch(() => undefined),
+    );
+    // A write that can match nothing needs no transaction, and still gets the server's own answer.
+    if (found === null && !options.upsert) return send(confined(write, []), options);
+    if (found !== null && !isScalar(found?._id)) return alone(since);
+    if (found) lookedUp.add((member = withId(write, found._id)));
+  }
 
   const shared: Doc = {};
   for (const name of SHARED_OPTIONS)
@@ -95,17 +106,6 @@ const needsId = (write: Update | Delete) =>
   Boolean(write.options.sort ?? write.options.hint) ||
   !hasSimpleFilter(write) ||
   (write.kind === 'update' && !returnsDocument(write) && guardedEditOf(write) !== undefined);
-
-/** The write, by the `_id` of the document that it matches now. An upsert that matches none stays as it is. */
-async function lookUp(write: Update | Delete): Promise<Write | undefined> {
-  // Alone, a bad filter gets the error of a write.
-  const found = await findFirst(write).catch(() => undefined);
-  if (found === null && write.options.upsert) return write;
-  if (!isScalar(found?._id)) return undefined;
-  const member = withId(write, found?._id);
-  lookedUp.add(member);
-  return member;
-}
 
 /** Sets apart the writes that take other commands than the rest, which would have to wait for both. */
 function commandsOf(write: Write, isolated: boolean): string {

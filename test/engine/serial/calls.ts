@@ -138,6 +138,7 @@ function callsOn(model: Call['model']): fc.Arbitrary<Call> {
     operators,
     fields.map(($set) => ({ $set })),
     fc.constant({ $inc: { n: 1 } }),
+    fc.tuple(fields, id).map(([own, _id]) => ({ $set: { ...own, slug: named(_id).slug } })),
   );
   const options = fc.constantFrom('before', 'after').map((returnDocument) => ({ returnDocument }));
   const document = fc.tuple(id, fields).map(([_id, own]) => ({ ...named(_id), ...own }));
@@ -157,6 +158,20 @@ function callsOn(model: Call['model']): fc.Arbitrary<Call> {
       fc
         .tuple(document, options)
         .map(([{ _id, ...$set }, given]) => [{ _id }, { $set }, { ...given, upsert: true }]),
+    ),
+    call(
+      ['updateOne', 'findOneAndUpdate'],
+      fc
+        .tuple(document, options)
+        .map(([{ _id, slug, ...$set }, given]) => [
+          { slug },
+          { $set, $setOnInsert: { _id } },
+          { ...given, upsert: true },
+        ]),
+    ),
+    call(
+      ['replaceOne', 'findOneAndReplace'],
+      document.map((doc) => [{ slug: doc.slug }, doc, { upsert: true }]),
     ),
   );
 }

@@ -1,0 +1,50 @@
+import type { Fields } from '../data/fields';
+import type { Path } from '../data/path';
+import { identical } from '../data/values';
+import type { Reader } from './change-set';
+import type { CollectionInfo } from './graph';
+import type { Found } from './tracked-document';
+
+/** Only so many answers are kept, each of at most so many documents. */
+const MOST = 16;
+
+/** The documents that have one of `values` at `path`. */
+export interface Lookup {
+  readonly collection: CollectionInfo;
+  readonly path: Path;
+  readonly values: readonly unknown[];
+  readonly fields: Fields;
+}
+
+/** Rules often ask what another has just asked. Until something is written, the first answer serves them all. */
+export class RecentReads {
+  private answers: { lookup: Lookup; found: Found[]; generation: number | undefined }[] = [];
+
+  constructor(private readonly reader: Reader) {}
+
+  async *find(lookup: Lookup): AsyncGenerator<Found[]> {
+    const { collection, path, values, fields } = lookup;
+    const { generation } = this.reader;
+    const known = this.answers.find((one) => one.generation === generation && isSame(one.lookup, lookup));
+    if (known) {
+      yield copiesOf(known.found);
+      return;
+    }
+
+    let found: Found[] | undefined = generation === undefined ? undefined : [];
+    for await (const batch of this.reader.find(collection, path.filter({ $in: values }), fields)) {
+      found = found && found.length + batch.length <= MOST ? [...found, ...copiesOf(batch)] : undefined;
+      yield batch;
+    }
+    if (found) this.answers = [{ lookup, found, generation }, ...this.answers.slice(0, MOST - 1)];
+  }
+}
+
+const isSame = (a: Lookup, b: Lookup) =>
+  a.collection === b.collection &&
+  a.path === b.path &&
+  String(a.fields) === String(b.fields) &&
+  identical(a.values, b.values);
+
+/** A tracked document gains fields in place. */
+const copiesOf = (found: readonly Found[]) => found.map(({ doc, size }) => ({ doc: { ...doc }, size }));
