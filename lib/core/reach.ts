@@ -56,3 +56,12 @@ export const fieldsFiltered = ({ filter }: Update | Delete): string[] => namesIn
 /** The top-level fields that the rules of a write go by, for those that name any. */
 export const watchedFields = (write: Update): string[] =>
   distinct(rulesReached(write).flatMap(({ fields }) => (fields === ALL ? [] : fields)));
+
+/** The collection, and all that the effects of a write to it could reach. */
+export function reachedFrom(start: CollectionInfo): CollectionInfo[] {
+  const reached = new Set([start]);
+  for (const { references, referrers } of reached) {
+    for (const { holder, target } of [...references, ...referrers]) reached.add(holder).add(target);
+  }
+  return [...reached];
+}

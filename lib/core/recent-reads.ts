@@ -1,20 +1,10 @@
-import type { Fields } from '../data/fields';
-import type { Path } from '../data/path';
 import { identical } from '../data/values';
 import type { Reader } from './change-set';
-import type { CollectionInfo } from './graph';
+import type { Lookup } from './reads';
 import type { Found } from './tracked-document';
 
 /** Only so many answers are kept, each of at most so many documents. */
 const MOST = 16;
-
-/** The documents that have one of `values` at `path`. */
-export interface Lookup {
-  readonly collection: CollectionInfo;
-  readonly path: Path;
-  readonly values: readonly unknown[];
-  readonly fields: Fields;
-}
 
 /** Rules often ask what another has just asked. Until something is written, the first answer serves them all. */
 export class RecentReads {

@@ -5,7 +5,7 @@ import { keyOf } from '../data/values';
 import { ChangeSet, ID, type Reader, WrongAssumption } from './change-set';
 import type { CollectionInfo } from './graph';
 import { linksOf } from './links';
-import type { Lookup } from './recent-reads';
+import type { Lookup } from './reads';
 import type { SizeLimit } from './size-limit';
 import type { Found, TrackedDocument } from './tracked-document';
 
@@ -73,27 +73,27 @@ export class Snapshot implements Reader {
           alike.flatMap((one) => one.values),
           keyOf,
         );
-        await this.read(collection, path, values, union(...alike.map((one) => one.fields)));
+        await this.read({ collection, path, values, fields: union(...alike.map((one) => one.fields)) });
       }
     }
   }
 
-  async read(
-    collection: CollectionInfo,
-    path: Path,
-    values: readonly unknown[],
-    fields: Fields,
-  ): Promise<void> {
+  /** Takes in the documents of a lookup. Unless they are given, it reads them. */
+  async read(lookup: Lookup, given?: Found[]): Promise<void> {
+    const { collection, path, values, fields } = lookup;
     const { changes } = this;
-    this.beforeRead({ collection, path, values, fields });
-    for await (const batch of changes.reader.find(collection, path.filter({ $in: values }), fields)) {
-      changes.sizeLimit.charge(batch);
-      for (const found of batch) changes.track(collection, found.doc._id, found, fields);
-    }
+    this.beforeRead(lookup);
+    const batches = given ? [given] : changes.reader.find(collection, path.filter({ $in: values }), fields);
+    for await (const batch of batches) this.add(collection, batch, fields);
     // Widening what the server no longer has, or does not have yet, must not be asked for again.
     for (const tracked of path === ID ? this.holding(collection, path, values) : [])
       tracked.widen({}, fields);
     for (const value of values) this.completeAt(collection, path).add(keyOf(value));
+  }
+
+  add(collection: CollectionInfo, batch: readonly Found[], fields: Fields): void {
+    this.changes.sizeLimit.charge(batch);
+    for (const found of batch) this.changes.track(collection, found.doc._id, found, fields);
   }
 
   /** Takes over what a write has changed. */

@@ -1,4 +1,5 @@
 import type { CollectionInfo } from '../core/graph';
+import { reachedFrom } from '../core/reach';
 import { refusal, violation } from '../core/violations';
 import { isDoc, isList } from '../data/values';
 import type { AnyModel } from '../mongoose';
@@ -17,27 +18,28 @@ export function rulesIn(value: unknown): Tag[] {
   return isDoc(tag) && isDoc(tag.$literal) ? [tag.$literal as Tag] : rulesIn(Object.values(value));
 }
 
-const PROBLEMS: Partial<Record<string, string>> = {
-  unique: 'would have a repeat. List each only once.',
-  min: 'would have fewer than its `min`. Add more first.',
-  max: 'would have more than its `max`. Remove some first.',
-  oneOf: 'would have a value that its `oneOf` list lacks. Add it there, or change it first.',
-};
+/** The words of a clause's rule. The validator may be older than the schemas, which then no longer have that rule. */
+function problemOf(collection: CollectionInfo, rule: string): string {
+  const clauses = reachedFrom(collection).flatMap(({ rules }) =>
+    rules.flatMap((one) => one.serverValidator(false)),
+  );
+  const [problem] = clauses.flatMap((clause) =>
+    clause.rule === rule && 'problem' in clause ? clause.problem : [],
+  );
+  return problem ?? `breaks the \`${rule}\` of its collection's validator.`;
+}
 
 /**
  * Our usual `ValidationError` for a server error that says a clause of `installValidators` failed, and
  * otherwise nothing. The server names neither the value nor its position, so the error has none.
  */
-export function explainRejection(
-  collection: Pick<CollectionInfo, 'connection' | 'model'>,
-  error: unknown,
-): Error | undefined {
+export function explainRejection(collection: CollectionInfo, error: unknown): Error | undefined {
   const info = errorInfoOf(error);
   const violations = rulesIn(info?.details).map(({ model: name, path, rule }) => {
     // It may be an effect that failed, on another collection.
     const model = (collection.connection.models[name] as AnyModel | undefined) ?? collection.model;
     const site = { at: [path], value: undefined };
-    const problem = PROBLEMS[rule] ?? 'is not valid.';
+    const problem = problemOf(collection, rule);
     return violation(rule, { model }, { _id: info?.failingDocumentId }, site, problem);
   });
   const explained = refusal(violations);

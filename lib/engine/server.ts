@@ -1,5 +1,6 @@
 import type { mongo } from 'mongoose';
 import type { CollectionInfo } from '../core/graph';
+import { reachedFrom } from '../core/reach';
 import { obtain } from '../data/collections';
 import { TiesError, warn } from '../errors';
 import { addSparePools, knownServers } from '../mongoose';
@@ -76,20 +77,22 @@ export function readConcernOf(client: mongo.MongoClient): { level: 'local' | 'sn
   return { level: isReplicaSet ? 'local' : 'snapshot' };
 }
 
+export const isKnownStandalone = ({ connection }: CollectionInfo): boolean =>
+  deploymentOf(connection.getClient()).standalone ??
+  knownServers(connection.getClient()).some(({ type }) => type === 'Standalone');
+
+/** Whether one query may read several collections, which neither shards in a transaction nor encryption allow. */
+export function allowsJoins({ connection }: CollectionInfo): boolean {
+  const client = connection.getClient();
+  const isUnsharded = knownServers(client).some(({ type }) => type === 'Standalone' || type.startsWith('RS'));
+  return isUnsharded && !autoEncryptionOf(client);
+}
+
 async function isStandalone(client: mongo.MongoClient): Promise<boolean> {
   const servers = knownServers(client);
   if (servers.length > 0) return servers.some(({ type }) => type === 'Standalone');
   const hello = await client.db('admin').command({ hello: 1 });
   return hello.setName === undefined && hello.msg !== 'isdbgrid';
-}
-
-/** The collection, and all that the effects of a write to it could reach. */
-function reachedFrom(start: CollectionInfo): CollectionInfo[] {
-  const reached = new Set([start]);
-  for (const { references, referrers } of reached) {
-    for (const { holder, target } of [...references, ...referrers]) reached.add(holder).add(target);
-  }
-  return [...reached];
 }
 
 /** The driver's types say that every client has it. */

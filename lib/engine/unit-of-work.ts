@@ -1,12 +1,13 @@
 import type { ClientSession, mongo } from 'mongoose';
 import { type Reader, type ReadOptions, WrongAssumption } from '../core/change-set';
 import type { CollectionInfo } from '../core/graph';
+import { foundIn, joined, type Lookup, measured, projectionOf } from '../core/reads';
 import type { HookCall } from '../core/rule';
 import type { BulkOperation } from '../core/statements';
 import type { Found } from '../core/tracked-document';
 import type { Write, WriteOptions } from '../core/write';
 import { obtain } from '../data/collections';
-import { ALL, type Fields } from '../data/fields';
+import type { Fields } from '../data/fields';
 import type { Doc } from '../data/values';
 import { readingExactly } from '../mongoose';
 import { type CallContext, expectTransactionOpen, lockKeyOf, transactionOf, writeConcernOf } from './context';
@@ -23,7 +24,6 @@ export interface Written {
   readonly ids: readonly unknown[];
 }
 
-const SIZE = '__tiesSize';
 const BATCH_SIZE = 5_000;
 
 const driverCollections = new WeakMap<object, Map<string, mongo.Collection<Doc>>>();
@@ -85,23 +85,11 @@ export class UnitOfWork implements Reader {
     fields: Fields,
     options: ReadOptions = {},
   ): AsyncGenerator<Found[]> {
-    // A projection cannot name a field that starts with `$`.
-    const projection =
-      fields === ALL || fields.some((name) => name.startsWith('$')) ? undefined : projectionOf(fields);
+    const projection = projectionOf(fields);
     const batching = options.limit === 1 ? { singleBatch: true } : { batchSize: BATCH_SIZE };
     const settings = { ...options, ...this.readOptions(), ...batching, raw: false, projection };
     const cursor = readingExactly(driverCollection(collection).find(filter, settings));
-    const { calculateObjectSize } = collection.model.base.mongo.BSON;
-    const measure = (doc: Doc): Found => {
-      if (projection) {
-        const size = Number(doc[SIZE]);
-        Reflect.deleteProperty(doc, SIZE);
-        return { doc, size };
-      }
-      const isAsked = ([name]: [string, unknown]) => name === '_id' || (fields as string[]).includes(name);
-      const asked = fields === ALL ? doc : Object.fromEntries(Object.entries(doc).filter(isAsked));
-      return { doc: asked, size: calculateObjectSize(doc) };
-    };
+    const measure = (doc: Doc) => measured(collection, doc, fields);
     try {
       for (let first; (first = await cursor.next());) {
         this.heartbeat();
@@ -110,6 +98,13 @@ export class UnitOfWork implements Reader {
     } finally {
       await cursor.close();
     }
+  }
+
+  /** The documents of each lookup, in one command, which fails if they are more than one document can hold. */
+  async findTogether(lookups: readonly [Lookup, ...Lookup[]]): Promise<Found[][]> {
+    let parts: Doc = {};
+    for await (const row of this.aggregate(lookups[0].collection, joined(lookups))) parts = row;
+    return foundIn(parts, lookups);
   }
 
   async *aggregate(collection: CollectionInfo, pipeline: Doc[]): AsyncGenerator<Doc> {
@@ -186,8 +181,4 @@ export class UnitOfWork implements Reader {
       comment,
     } as WriteOptions;
   }
-}
-
-function projectionOf(fields: readonly string[]): Doc {
-  return { ...Object.fromEntries(fields.map((field) => [field, 1])), [SIZE]: { $bsonSize: '$$ROOT' } };
 }

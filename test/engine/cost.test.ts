@@ -204,3 +204,16 @@ describe('the commands of a write', () => {
     expect(await stored(Comment)).toMatchObject(comments);
   });
 });
+
+describe('the commands of a write on a standalone server', () => {
+  const { model, record, read } = database('standalone');
+  const User = model('User', { events: [ref('Event')] });
+  const Event = model('Event', { guests: [ref('User', { inverse: 'events' })] });
+
+  test('are one read of the document and its target, and a write of each', async () => {
+    const [user, event] = [await User.create({}), await Event.create({})];
+    const commands = await record(() => event.updateOne({ $push: { guests: user } }));
+    expect(commands.map(({ name }) => name)).toEqual(['aggregate', 'update', 'update']);
+    expect(await read(user)).toMatchObject({ events: [event._id] });
+  });
+});

@@ -9,10 +9,10 @@ import { asExpression, atSites, elements, ITEM, type Scopes, where } from './exp
 /**
  * A rule as an expression that is true of a document which breaks it, or the reason why there is none. The server
  * carries out an update before the library's effects, so a rule has an expression only if no effect can turn a
- * document that breaks it into one that does not.
+ * document that breaks it into one that does not. `problem` ends the message of the server's refusal.
  */
 export type Clause = { readonly field: Field; readonly rule: string } & (
-  { isBroken: unknown } | { reason: string }
+  { isBroken: unknown; problem: string } | { reason: string }
 );
 
 const ELSEWHERE = 'It concerns other documents, and a validator sees only one.';
@@ -28,6 +28,7 @@ export const spansDocuments = (field: Field, rule: string): Clause[] => [{ field
 /** One rule on a list, before it is known whether the server can enforce it. */
 export interface ListRule {
   readonly rule: string;
+  readonly problem: string;
   /** The dotted names that it reads, other than through `entryWhere`. */
   readonly reads: readonly string[];
   /** Whether an effect may put right a list that breaks it, by changing its length or deleting its document. */
@@ -45,7 +46,7 @@ export function listClause(
   isCollated: boolean,
 ): Clause {
   const { field, path, entryWhere } = list;
-  const { rule, reads, mayBeAdjusted, comparesMembers, isBrokenBy } = listRule;
+  const { rule, problem, reads, mayBeAdjusted, comparesMembers, isBrokenBy } = listRule;
   const declared = { field, rule };
 
   const isDerived = collection.derived.some((derived) => derived.field.name === field.name);
@@ -61,7 +62,7 @@ export function listClause(
     const members = counts ? where(elements(value), counts) : elements(value);
     return isBrokenBy(members, scopes);
   });
-  return { ...declared, isBroken: { $anyElementTrue: [results] } };
+  return { ...declared, problem, isBroken: { $anyElementTrue: [results] } };
 }
 
 // What the library may still do to a document after the server has carried out the caller's update.

@@ -1,6 +1,6 @@
 // Without transactions, groups run side by side only while each keeps to documents of its own.
 import { ID, WrongAssumption } from '../../core/change-set';
-import type { Lookup } from '../../core/recent-reads';
+import type { Lookup } from '../../core/reads';
 import { keyOf } from '../../data/values';
 
 /** Takes some documents for the rest of the work. It throws if others have them, or if they are not known by `_id`. */

@@ -1,27 +1,22 @@
-import { ChangeSet, ID, WrongAssumption } from '../../core/change-set';
+import { ChangeSet, WrongAssumption } from '../../core/change-set';
 import { collectHooks, evaluate, validateByReading } from '../../core/evaluate';
 import type { CollectionInfo } from '../../core/graph';
 import { guard, type GuardedUpdate } from '../../core/guard';
 import { namedTargets } from '../../core/named-targets';
-import { fieldsFiltered, fieldsReached } from '../../core/reach';
 import type { HookCall } from '../../core/rule';
-import { simulateFilter } from '../../core/simulate';
 import { SizeLimit } from '../../core/size-limit';
 import { CALLS_OUT, Snapshot, UNREAD } from '../../core/snapshot';
-import type { TrackedDocument } from '../../core/tracked-document';
 import { refusal } from '../../core/violations';
-import { type Delete, idOf, isByUniqueKey, returnsDocument, type Update, type Write } from '../../core/write';
-import { distinctBy, groupBy } from '../../data/collections';
-import { ALL, type Fields, union } from '../../data/fields';
-import { keyOf, storable } from '../../data/values';
+import { idOf, returnsDocument, type Update, type Write } from '../../core/write';
+import { distinctBy } from '../../data/collections';
 import { readsDerived } from '../batch/groups';
 import { undoIfNeeded } from '../execute';
-import { Conflict, markUndecided } from '../failures';
+import { markUndecided } from '../failures';
 import { flush, flushDeltas } from '../flush';
 import { limits } from '../limits';
-import { driverCollection, type Mode, type UnitOfWork } from '../unit-of-work';
+import type { UnitOfWork } from '../unit-of-work';
 import { type Claim, withClaims } from './claims';
-import { findCandidates } from './look-up';
+import { documentOf, GroupDocuments } from './documents';
 import { Outbox } from './outbox';
 import { enter, guardedStep, predict, resultOf, type Step } from './step';
 
@@ -49,15 +44,10 @@ export async function executeGroup(unit: UnitOfWork, writes: readonly Write[]): 
 
 type Outcome = { changeSet: ChangeSet; hookCalls: HookCall[] } | { error: unknown };
 
-const idIn = (write: Write) => storable(idOf(write));
-
-/** What the writes that must keep their order have in common: an `_id`, or else a filter. */
-export const documentOf = (write: Write): string =>
-  keyOf(idIn(write) ?? (write.kind === 'insert' ? null : storable(write.filter)));
-
 class GroupExecution {
   private readonly collection: CollectionInfo;
   private readonly snapshot: Snapshot;
+  private readonly documents: GroupDocuments;
   private readonly outbox: Outbox;
   private readonly verdicts = new Map<Write, Verdict>();
   /** The documents whose later writes must wait for one that could not be run here. */
@@ -68,17 +58,16 @@ class GroupExecution {
   private readonly passed: { write: Write; changeSet: ChangeSet }[] = [];
   private readonly guards: Map<Write, GuardedUpdate>;
   private readonly takesDeltas: boolean;
-  /** Whether every document that a write's filter matched has been read. */
-  private hasAllMatches = false;
 
   constructor(
     private readonly unit: UnitOfWork,
     private readonly writes: readonly Write[],
-    private readonly claim: Claim,
+    claim: Claim,
   ) {
     this.collection = unit.context.collection;
     const documents = Math.min(limits.documents, DOCUMENTS_PER_WRITE * writes.length);
     this.snapshot = new Snapshot(unit, new SizeLimit({ ...limits, documents }), claim);
+    this.documents = new GroupDocuments(unit, this.snapshot, claim);
     this.outbox = new Outbox(unit);
     this.takesDeltas = unit.isOptimistic && unit.mode === 'own';
     this.guards = this.takesDeltas ? guardsOf(writes) : new Map<Write, GuardedUpdate>();
@@ -86,7 +75,7 @@ class GroupExecution {
 
   async run(): Promise<Map<Write, Verdict>> {
     const { unit, snapshot, writes } = this;
-    await this.read();
+    if (this.guards.size === 0) await this.documents.read(writes, !this.takesDeltas);
     let hasGuessed = false;
     for (const [index, write] of writes.entries()) {
       while (!(await this.take(write, index))) {
@@ -98,7 +87,7 @@ class GroupExecution {
     const failed = await this.outbox.send();
     if (failed) this.rollBackTo(failed);
     try {
-      if (unit.mode === 'none') await this.deleteEach();
+      await this.outbox.sendDeletes();
       if (!(await flushDeltas(unit, snapshot.changes))) throw new WrongAssumption();
       await flush(unit, snapshot.changes);
     } catch (error) {
@@ -108,59 +97,6 @@ class GroupExecution {
       throw error;
     }
     return this.verdicts;
-  }
-
-  /** Reads the documents of the writes that have no guard. */
-  private async read(): Promise<void> {
-    const { unit, snapshot, collection, writes } = this;
-    const { changes } = snapshot;
-    this.claim({ collection, path: ID, values: writes.map(idIn).filter((id) => id !== undefined) });
-    const toRead = writes.filter((write) => write.kind !== 'insert').filter((one) => !this.guards.has(one));
-    const fields = union(...toRead.map((write) => fieldsToRead(write, unit.mode)));
-    if (unit.mode === 'own' && toRead.some((write) => idOf(write) === undefined)) {
-      const { found, isComplete } = await findCandidates(unit, collection, toRead, fields);
-      changes.sizeLimit.charge(found);
-      for (const one of found) changes.track(collection, one.doc._id, one, fields);
-      this.hasAllMatches = isComplete;
-    }
-
-    const ids = toRead.map(idIn).filter((id) => id !== undefined && !changes.tracked(collection, id));
-    // A transaction takes one command at a time. Without one, the targets can be read in the same round trip.
-    const named = unit.mode === 'none' ? writes.flatMap(namedTargets) : [];
-    const targets = groupBy(named, (one) => one.collection);
-    targets.delete(collection);
-    await Promise.all([
-      ids.length > 0 && snapshot.read(collection, ID, ids, fields),
-      ...Array.from(targets, ([target, some]) => {
-        const references = collection.references.filter((one) => one.target === target);
-        const wanted = union(target.basics, ...references.map((one) => one.targetFields));
-        return snapshot.read(
-          target,
-          ID,
-          some.map(({ id }) => id),
-          wanted,
-        );
-      }),
-    ]);
-  }
-
-  /** A write's document as the earlier writes leave things. Null if it has none, and undefined if there is no telling. */
-  private find(write: Write): TrackedDocument | null | undefined {
-    const { collection, snapshot, unit } = this;
-    if (write.kind === 'insert' || idOf(write) !== undefined)
-      return snapshot.changes.tracked(collection, idIn(write)) ?? null;
-    // Without a transaction, only an upsert that matched nothing comes without an `_id`.
-    if (unit.mode === 'none') return write.kind === 'update' && isByUniqueKey(write) ? null : undefined;
-    const fields = fieldsToRead(write, unit.mode);
-    let isSure = this.hasAllMatches;
-    for (const tracked of snapshot.changes.documents(collection)) {
-      // A document that this group has deleted is still on the server, where an upsert would meet it.
-      const doc = tracked.current ?? (write.options.upsert ? tracked.stored : null);
-      const matches = doc && (tracked.has(fields) ? simulateFilter(write, doc) : undefined);
-      if (matches) return tracked;
-      isSure &&= matches !== undefined;
-    }
-    return isSure ? null : undefined;
   }
 
   /** Reads what one write lacks, along with what the later ones will. Those mostly need the targets that they name. */
@@ -215,7 +151,7 @@ class GroupExecution {
     const guarded = this.guards.get(write);
     const known = guarded ? guardedStep(guarded) : this.applied.get(write);
     if (known) return known;
-    const tracked = this.find(write);
+    const tracked = this.documents.find(write);
     return tracked === undefined ? undefined : predict(write, tracked ?? undefined, this.unit.mode);
   }
 
@@ -241,38 +177,19 @@ class GroupExecution {
 
   private serverCanApply(write: Write): write is Update {
     if (write.kind !== 'update' || this.unit.mode !== 'own' || this.applied.has(write)) return false;
-    const tracked = this.find(write);
+    const tracked = this.documents.find(write);
     // A document that this group has deleted is still on the server.
     return tracked !== undefined && tracked?.current !== null;
   }
 
   /** Has the server apply the updates that cannot be simulated, each the next on its document, and reads them back. */
   private async applyAhead(remaining: readonly Write[]): Promise<void> {
-    const updates = distinctBy(remaining, (write) => this.find(write)?.key ?? documentOf(write))
+    const updates = distinctBy(remaining, (write) => this.documents.find(write)?.key ?? documentOf(write))
       .filter((write) => this.serverCanApply(write))
       .filter((write) => !this.held.has(documentOf(write)) && !this.stepOf(write))
-      .map((write) => ({ write, tracked: this.find(write) ?? undefined }));
+      .map((write) => ({ write, tracked: this.documents.find(write) ?? undefined }));
     for (const [write, step] of await this.outbox.applyAndReadBack(updates, this.snapshot.changes))
       this.applied.set(write, step);
-  }
-
-  /** Without a transaction, one count for all would not tell which delete another process came before. */
-  private async deleteEach(): Promise<void> {
-    const { unit, collection, snapshot } = this;
-    const deleting = this.passed.map(async ({ write, changeSet }) => {
-      const tracked = snapshot.changes.tracked(collection, idIn(write));
-      const isDue = write.kind === 'delete' && changeSet.documents().length > 0 && tracked?.current === null;
-      if (!isDue || !tracked.stored) return;
-      const { deletedCount } = await driverCollection(collection).deleteOne(
-        write.filter,
-        unit.writeOptions(unit.context),
-      );
-      if (deletedCount === 0) throw new Conflict();
-      tracked.stored = null;
-    });
-    // The undo must know of every one that went through.
-    await Promise.allSettled(deleting);
-    await Promise.all(deleting);
   }
 
   /** Without a transaction, the statements before a failed one are stored. The writes from there on are not. */
@@ -303,9 +220,4 @@ function guardsOf(writes: readonly Write[]): Map<Write, GuardedUpdate> {
     guards.set(write, guarded);
   }
   return guards;
-}
-
-function fieldsToRead(write: Update | Delete, mode: Mode): Fields {
-  if (returnsDocument(write) || (write.kind === 'delete' && mode === 'none')) return ALL;
-  return union(fieldsReached(write), fieldsFiltered(write));
 }

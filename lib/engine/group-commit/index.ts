@@ -19,7 +19,8 @@ import { optimizations } from '../limits';
 import { isInsideWrite } from '../lock';
 import { confined, send } from '../send';
 import { usesTransactions } from '../server';
-import { documentOf, lookedUp } from './execute';
+import { documentOf } from './documents';
+import { lookedUp } from './execute';
 import { findFirst } from './look-up';
 import { keyIn, queueOf } from './queue';
 

@@ -6,17 +6,17 @@ import { type BulkOperation, unchanged } from '../../core/statements';
 import { TrackedDocument } from '../../core/tracked-document';
 import { undoOperations } from '../../core/undo';
 import { usesPosition } from '../../core/updated-paths';
-import { idOf, type Update, type Write } from '../../core/write';
+import { type Delete, idOf, type Update, type Write } from '../../core/write';
 import { distinct, distinctBy } from '../../data/collections';
 import { ALL, union } from '../../data/fields';
 import { locationsOf } from '../../data/query/update';
 import { type Doc, keyOf, mapValues } from '../../data/values';
-import { failedIndexOf, isRejection, markUndecided } from '../failures';
+import { Conflict, failedIndexOf, isRejection, markUndecided } from '../failures';
 import { updatesOf } from '../flush';
 import { asOperation } from '../send';
 import { noteCulprit } from '../stage/staged';
 import { readBack } from '../stage/update';
-import type { UnitOfWork } from '../unit-of-work';
+import { driverCollection, type UnitOfWork } from '../unit-of-work';
 import type { Step } from './step';
 
 interface Statement {
@@ -35,6 +35,7 @@ interface Statement {
 /** The statements of a group on its own collection, in order. A document's `stored` state counts them as sent. */
 export class Outbox {
   private statements: Statement[] = [];
+  private readonly deletes: { write: Delete; tracked: TrackedDocument }[] = [];
   private readonly isolated: boolean;
 
   constructor(private readonly unit: UnitOfWork) {
@@ -49,7 +50,7 @@ export class Outbox {
     tracked.stored = tracked.current;
   }
 
-  /** Takes in a write that has passed. `current` is its document with the effects on it. A delete is left to the flush. */
+  /** Takes in a write that has passed. `current` is its document with the effects on it. */
   add(write: Write, step: Step, current: Doc | null, isApplied: boolean): void {
     const { tracked, matches, before, after, guarded } = step;
     const isNew = matches && !before && !isApplied && tracked !== undefined;
@@ -71,6 +72,8 @@ export class Outbox {
       tracked.stored = after;
     }
     if (this.isolated) this.prepare(step);
+    // In a transaction, the flush deletes them all at once.
+    else if (write.kind === 'delete' && matches && tracked) this.deletes.push({ write, tracked });
   }
 
   /** Takes back an update that was applied ahead of its turn. */
@@ -110,6 +113,20 @@ export class Outbox {
       return statements.slice(index).find(({ write }) => write)?.write;
     }
     throw new WrongAssumption();
+  }
+
+  /** Each is a command of its own, since one count for all would not tell which another process came before. */
+  async sendDeletes(): Promise<void> {
+    const due = this.deletes.filter(({ tracked }) => !tracked.current);
+    const deleting = due.map(async ({ write, tracked }) => {
+      const options = this.unit.writeOptions(this.unit.context);
+      const { deletedCount } = await driverCollection(write.collection).deleteOne(write.filter, options);
+      if (deletedCount === 0) throw new Conflict();
+      tracked.stored = null;
+    });
+    // The undo must know of every one that went through.
+    await Promise.allSettled(deleting);
+    await Promise.all(deleting);
   }
 
   /** Has the server apply updates of different documents, and tells what each did. Their documents stay as they were. */

@@ -10,6 +10,7 @@ import { callAfterHooks } from '../after-hooks';
 import { inUnit, type RunOptions } from '../attempts';
 import { type CallContext, contextOf } from '../context';
 import { codeOf, Conflict, isRejection, isTooLarge, isTransient, isUndecided } from '../failures';
+import { isKnownStandalone } from '../server';
 import { culpritOf } from '../stage/staged';
 import type { UnitOfWork, Written } from '../unit-of-work';
 import { executeGroup, type Verdict } from './execute';
@@ -183,8 +184,7 @@ class GroupCommitQueue {
       this.release(group);
     }, PATIENCE_MS);
     let again: QueuedWrite[] = [];
-    // Without transactions, a write that goes alone has all others wait for it.
-    const isJoined = writes.length > 1 || (!writes[0].isolated && writes[0].most > 0 && this.groups.size > 1);
+    const isJoined = writes.length > 1 || this.isBetterInGroup(writes[0]);
     if (isJoined) again = await this.commit(group);
     else
       await new Promise<void>((done) => {
@@ -202,6 +202,16 @@ class GroupCommitQueue {
     if (isJoined) this.schedule();
   }
 
+  /**
+   * Without transactions, a write that goes alone has all others wait for it, and reads its targets apart from its
+   * document. It does keep its filter, which may hold a shard key.
+   */
+  private isBetterInGroup({ isolated, most, write, targets }: QueuedWrite): boolean {
+    if (isolated || most === 0) return false;
+    const readsTargets = write.kind === 'update' && targets.length > 0;
+    return this.groups.size > 1 || (readsTargets && isKnownStandalone(write.collection));
+  }
+
   /** Lets other groups go ahead, though not on this one's own documents. */
   private release(group: Group, keys: Iterable<string> = group.keys): void {
     group.holdsSlot = false;
@@ -212,10 +222,11 @@ class GroupCommitQueue {
   /** Runs a group and answers its writes. Returns those that have to be queued again. */
   private async commit(group: Group): Promise<QueuedWrite[]> {
     const { writes } = group;
-    const [{ write, shared, since }] = writes;
+    const [{ write, shared, since, isolated }] = writes;
     const { collection } = write;
     const started = performance.now();
-    const isOptimistic = !this.isCautious(collection, 'assumption');
+    // Without transactions, optimism only lets groups run side by side.
+    const isOptimistic = !this.isCautious(collection, 'assumption') && (isolated || this.groups.size > 1);
 
     const attempt = async (unit: UnitOfWork) => {
       if (isOptimistic && !unit.isOptimistic) this.beCautious(collection, 'assumption');

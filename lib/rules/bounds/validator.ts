@@ -13,6 +13,10 @@ export function boundRule(
   const beyond = rule === 'max' ? '$gt' : '$lt';
   return {
     rule,
+    problem:
+      rule === 'max'
+        ? 'would have more than its `max`. Remove some first.'
+        : 'would have fewer than its `min`. Add more first.',
     reads: typeof limit === 'number' ? [] : [limit.name],
     mayBeAdjusted:
       rule === 'max' ? mayShrink(collection, field) : mayGrow(collection, field) || tie.onEmpty !== undefined,

@@ -22,5 +22,6 @@ export function oneOfClause(
   if (source.list.tie?.ignoreCase) return { ...declared, reason: FOLDED };
   if (isCollated) return { ...declared, reason: COLLATED };
   const isListed = { $setIsSubset: [valuesAt(field.values), valuesAt(source.values)] };
-  return { ...declared, isBroken: { $not: [isListed] } };
+  const problem = 'would have a value that its `oneOf` list lacks. Add it there, or change it first.';
+  return { ...declared, problem, isBroken: { $not: [isListed] } };
 }

@@ -12,6 +12,7 @@ function uniqueRule(collection: CollectionInfo, { field, keys }: List): ListRule
   const parts = keys.map((key) => [ITEM, ...key].join('.'));
   return {
     rule: 'unique',
+    problem: 'would have a repeat. List each only once.',
     reads: keys.map((key) => [field.name, ...key].join('.')),
     mayBeAdjusted: mayShrink(collection, field),
     comparesMembers: true,
