@@ -99,6 +99,11 @@ export const guestOperations = {
     byHand: (app, guest) => inviteByHand(app, guest).then(hook.afterAdd),
   },
 
+  inviteWithVeto: {
+    ...invite,
+    byHand: (app, guest) => hook.beforeAdd().then(() => inviteByHand(app, guest)),
+  },
+
   inviteInTransaction: {
     ...invite,
     call: ({ Event, connection }, { event, user }) =>

@@ -5,10 +5,10 @@ import { type EventData, slugOf } from '../store/data';
 const { ObjectId } = Schema.Types;
 
 /** A rule that only some rows have, so that the others do not pay for it. */
-export type ExtraRule = 'counter' | 'copy' | 'hook' | 'sum';
+export type ExtraRule = 'counter' | 'copy' | 'hook' | 'sum' | 'veto';
 
-/** How often the app was told of a new guest. */
-export const hook = { calls: 0, afterAdd: async () => void hook.calls++ };
+/** `calls` is how often the app was told of a new guest. The before hook admits everyone. */
+export const hook = { calls: 0, afterAdd: async () => void hook.calls++, beforeAdd: async () => {} };
 
 /** The models of every Mongoose contender. Without the library, `tie` options do nothing. */
 export async function openModels(uri: string, extra?: ExtraRule, library?: typeof Library) {
@@ -32,6 +32,7 @@ export async function openModels(uri: string, extra?: ExtraRule, library?: typeo
         onDelete: 'pull',
         ...(extra === 'counter' && { counter: { path: 'confirmations', entryWhere: { confirmed: true } } }),
         ...(extra === 'copy' && { copy: { userName: 'name' } }),
+        ...(extra === 'veto' && { beforeAdd: hook.beforeAdd }),
         ...(extra === 'hook' && { afterAdd: hook.afterAdd }),
       },
     },

@@ -206,9 +206,23 @@ describe('the commands of a write', () => {
 });
 
 describe('the commands of a write on a standalone server', () => {
-  const { model, record, read } = database('standalone');
+  const { model, record, read, stored } = database('standalone');
   const User = model('User', { events: [ref('Event')] });
   const Event = model('Event', { guests: [ref('User', { inverse: 'events' })] });
+
+  const Ticket = model(
+    'Ticket',
+    { code: { type: String, unique: true }, user: ref('User', true), uses: Number },
+    { autoIndex: false },
+  );
+
+  test('make one document of concurrent upserts with one filter, even before its unique index is built', async () => {
+    const user = await User.create({});
+    const upsert = (n: number) =>
+      Ticket.updateOne({ code: `t${n % 2}` }, { user, $inc: { uses: 1 } }, { upsert: true });
+    await Promise.all(Array.from({ length: 12 }, (_, n) => upsert(n)));
+    expect(await stored(Ticket)).toMatchObject([{ uses: 6 }, { uses: 6 }]);
+  });
 
   test('are one read of the document and its target, and a write of each', async () => {
     const [user, event] = [await User.create({}), await Event.create({})];

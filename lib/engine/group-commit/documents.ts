@@ -38,10 +38,11 @@ export class GroupDocuments {
     this.claim({ collection, path: ID, values: writes.map(idIn).filter((id) => id !== undefined) });
     const existing = writes.filter((write) => write.kind !== 'insert');
     const fields = union(...existing.map((write) => this.fieldsFor(write)));
-    if (unit.mode === 'own' && existing.some((write) => idOf(write) === undefined)) {
+    if (existing.some((write) => idOf(write) === undefined)) {
       const { found, isComplete } = await findCandidates(unit, collection, existing, fields);
-      snapshot.add(collection, found, fields);
-      this.hasAllMatches = isComplete;
+      // Without a transaction a document must be claimed before it is read, so this can only show that there is none.
+      if (unit.mode === 'own') snapshot.add(collection, found, fields);
+      this.hasAllMatches = unit.mode === 'own' ? isComplete : found.length === 0;
     }
 
     const values = existing
@@ -60,8 +61,8 @@ export class GroupDocuments {
     const { changes } = this.snapshot;
     if (write.kind === 'insert' || idOf(write) !== undefined)
       return changes.tracked(write.collection, idIn(write)) ?? null;
-    // Without a transaction, only an upsert that matched nothing comes without an `_id`.
-    if (this.unit.mode === 'none') return write.kind === 'update' && isByUniqueKey(write) ? null : undefined;
+    // Without a transaction, only a unique index keeps another process from inserting a match meanwhile.
+    if (this.unit.mode === 'none' && !(write.kind === 'update' && isByUniqueKey(write))) return undefined;
     const fields = this.fieldsFor(write);
     let isSure = this.hasAllMatches;
     for (const tracked of changes.documents(write.collection)) {
