@@ -238,6 +238,11 @@ test('an upsert inserts the bytes that it inserts on the server', async () => {
   expect(cases.length).toBeGreaterThan(200);
 });
 
+test('an upsert of an empty timestamp is left to the server', () => {
+  const update = { $set: { at: new BSON.Timestamp({ t: 0, i: 0 }) } };
+  expect(unlessDeclined(() => upserted(exact({ filter: {}, update, arrayFilters: [] }), 1))).toBeUndefined();
+});
+
 test('a projection leaves what it leaves on the server', async () => {
   const { collection, stored } = await store('projections', fc.sample(doc, { seed: SEED, numRuns: 40 }));
   const names = fc.uniqueArray(one('_id', 'a', 'a.k', 'o', 'o.k', 's', 's.k', 's.l', 'z'), { maxLength: 3 });

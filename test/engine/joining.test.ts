@@ -87,6 +87,17 @@ describe('calls that arrive together', () => {
     expect(await app.problems()).toEqual([]);
   });
 
+  test.each(['_id', 'title'])(
+    'each fail for a malformed update, even if no document has its %s',
+    async (name) => {
+      const update = { $set: { guests: [], edits: 0 }, $inc: { edits: 1 } };
+      const writes = times(5, () =>
+        client.Event.updateOne({ [name]: newId() }, update).catch(({ code }) => code),
+      );
+      expect(await Promise.all(writes)).toEqual(times(5, () => 40));
+    },
+  );
+
   test('are not failed by a neighbour that a rule refuses', async () => {
     await invite(7);
     const outcomes = await outcomesOf(

@@ -51,7 +51,9 @@ export function upserted({ filter, update, arrayFilters }: UpdateStatement, newI
   if (given.some(([name, value]) => /[$.]/.test(name) || isIndex(name) || !isScalar(value))) decline();
   if (!isScalar(_id) || !identical(_id, filter._id ?? _id)) decline();
   const start = { _id, ...Object.fromEntries(given) };
-  return applyOperators(start, { filter: {}, update: { ...operators, $set }, arrayFilters });
+  const doc = applyOperators(start, { filter: {}, update: { ...operators, $set }, arrayFilters });
+  // An insert of this document would have the server fill in an empty timestamp, which an upsert leaves.
+  return Object.values(doc).some((value) => bsonTypeOf(value) === 'Timestamp') ? decline() : doc;
 }
 
 /** The places that a path names, with `$`, `$[]` and `$[name]` resolved. */

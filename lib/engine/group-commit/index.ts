@@ -19,10 +19,11 @@ import { optimizations } from '../limits';
 import { isInsideWrite } from '../lock';
 import { confined, send } from '../send';
 import { usesTransactions } from '../server';
+import { keyIn } from './cautions';
 import { documentOf } from './documents';
 import { lookedUp } from './execute';
 import { findFirst } from './look-up';
-import { keyIn, queueOf } from './queue';
+import { queueOf } from './queue';
 
 /** The options that reach the server with a whole command, so that writes which share one must agree on them. */
 const SHARED_OPTIONS = [
@@ -66,7 +67,7 @@ export async function groupCommit(
   // With nothing to join, it goes alone and finds its document itself.
   const most = isByFilter && queue.isIdle ? 0 : Infinity;
   const isLookedUp =
-    isByFilter && most > 0 && (!isolated || queue.hasConflicts(collection) || needsId(write));
+    isByFilter && most > 0 && (!isolated || queue.cautions.has(collection, 'conflict') || needsId(write));
   let member = write;
   if (isLookedUp) {
     // Alone, a bad filter gets the error of a write.

@@ -2,7 +2,7 @@ import type { mongo } from 'mongoose';
 import { type ChangeSet, WrongAssumption } from '../../core/change-set';
 import { fieldsFiltered, watchedFields } from '../../core/reach';
 import { asData, statementOf, withId, withNewId } from '../../core/simulate';
-import { type BulkOperation, unchanged } from '../../core/statements';
+import { type BulkOperation, byId, unchanged } from '../../core/statements';
 import { TrackedDocument } from '../../core/tracked-document';
 import { undoOperations } from '../../core/undo';
 import { usesPosition } from '../../core/updated-paths';
@@ -52,28 +52,35 @@ export class Outbox {
 
   /** Takes in a write that has passed. `current` is its document with the effects on it. */
   add(write: Write, step: Step, current: Doc | null, isApplied: boolean): void {
-    const { tracked, matches, before, after, guarded } = step;
-    const isNew = matches && !before && !isApplied && tracked !== undefined;
-    if (isNew && write.kind === 'update' && this.isolated && after) {
-      this.push(asOperation(withNewId(write, after), true), write, tracked, 0, 0);
-      tracked.stored = after;
-    } else if (isNew && current) {
-      // Without a transaction an upsert is sent so too, and its unique key refuses it if it now has a match.
+    const { tracked, matches, before } = step;
+    // Without a transaction a new upsert is an insert too, which its unique key refuses if it now has a match.
+    const isInsert = write.kind === 'insert' || (matches && !before && !this.isolated);
+    if (isInsert && tracked && current) {
       this.push({ insertOne: { document: current } }, write, tracked, 0, 0);
       tracked.stored = current;
-    } else if (write.kind === 'update' && guarded) {
+    } else if (write.kind === 'update' && !isApplied) this.addUpdate(write, step, current);
+    // In a transaction, the flush deletes them all at once.
+    else if (write.kind === 'delete' && matches && tracked && !this.isolated)
+      this.deletes.push({ write, tracked });
+    if (this.isolated) this.prepare(step);
+  }
+
+  /** One that matches nothing is sent too, since the server may find it malformed, and has the last word on a match. */
+  private addUpdate(write: Update, step: Step, current: Doc | null): void {
+    const { tracked, matches, before, after, guarded } = step;
+    if (guarded) {
       this.push(asOperation(guarded.write(current ?? undefined)), write, undefined, 1, 1);
-    } else if (write.kind === 'update' && !isApplied && tracked && before && (matches || this.isolated)) {
-      // One that should match nothing is sent too, so that the server has the last word.
+    } else if (tracked && after && !before) {
+      this.push(asOperation(withNewId(write, after), true), write, tracked, 0, 0);
+    } else if (tracked && before && (matches || this.isolated)) {
       const sent = this.isolated
         ? aimedAt(asData(write), tracked)
         : failingIfChanged(write, before, tracked.size);
       this.push(asOperation(sent), write, tracked, Number(matches), Number(before !== after));
-      tracked.stored = after;
+    } else {
+      this.push(asOperation({ ...write, filter: { ...write.filter, ...byId([]) } }), write, undefined, 0, 0);
     }
-    if (this.isolated) this.prepare(step);
-    // In a transaction, the flush deletes them all at once.
-    else if (write.kind === 'delete' && matches && tracked) this.deletes.push({ write, tracked });
+    if (tracked && matches) tracked.stored = after;
   }
 
   /** Takes back an update that was applied ahead of its turn. */

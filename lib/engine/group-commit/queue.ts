@@ -1,10 +1,7 @@
 import { setImmediate } from 'node:timers';
 import type { Connection } from 'mongoose';
-import type { CollectionInfo } from '../../core/graph';
 import type { Write, WriteOptions } from '../../core/write';
 import { distinct, obtain } from '../../data/collections';
-import { ExpiringSet } from '../../data/expiring-set';
-import { keyOf, storable } from '../../data/values';
 import { TiesError } from '../../errors';
 import { callAfterHooks } from '../after-hooks';
 import { inUnit, type RunOptions } from '../attempts';
@@ -12,7 +9,8 @@ import { type CallContext, contextOf } from '../context';
 import { codeOf, Conflict, isRejection, isTooLarge, isTransient, isUndecided } from '../failures';
 import { isKnownStandalone } from '../server';
 import { culpritOf } from '../stage/staged';
-import type { UnitOfWork, Written } from '../unit-of-work';
+import type { UnitOfWork } from '../unit-of-work';
+import { Cautions } from './cautions';
 import { executeGroup, type Verdict } from './execute';
 
 const MOST_WRITES = 128;
@@ -23,8 +21,6 @@ const MOST_GROUPS = 3;
 /** How long a slow group may keep others waiting, and how long it retries as a whole. */
 const PATIENCE_MS = 100;
 const CONFLICTS_BEFORE_SPLIT = 3;
-/** How long a setback makes a collection's groups more careful. */
-const CAUTION_MS = 1000;
 
 /** `done` asks the caller to run the write alone, in its own async context, and to say when it has. */
 export type Answer = { result: unknown } | { error: unknown } | { done: () => void };
@@ -61,15 +57,6 @@ interface Group {
   holdsSlot: boolean;
 }
 
-/**
- * What a collection's groups do for a while after a setback: know their documents before they form, run one at a
- * time, read their documents, or leave a kind of write alone.
- */
-type Caution = 'conflict' | 'overlap' | 'assumption' | Write['kind'];
-
-/** Names a document, by the key of its `_id`, or anything else about a collection. */
-export const keyIn = ({ name }: CollectionInfo, key: string): string => `${name}\0${key}`;
-
 const queues = new WeakMap<Connection, GroupCommitQueue>();
 
 export const queueOf = (connection: Connection): GroupCommitQueue =>
@@ -83,17 +70,11 @@ class GroupCommitQueue {
   private readonly documents = new Map<string, Group>();
   /** The group that is about to write each document or target. */
   private readonly claims = new Map<string, Group>();
-  private readonly cautions = new ExpiringSet(CAUTION_MS);
-  /** The documents of commands that have lost a conflict, among those that no write named. */
-  private readonly suspects = new ExpiringSet(CAUTION_MS);
+  readonly cautions = new Cautions();
   private isScheduled = false;
 
   get isIdle(): boolean {
     return this.groups.size === 0 && !this.isScheduled;
-  }
-
-  hasConflicts(collection: CollectionInfo): boolean {
-    return this.isCautious(collection, 'conflict');
   }
 
   submit(request: Request): Promise<Answer> {
@@ -109,7 +90,7 @@ class GroupCommitQueue {
         queued.isAbandoned = true;
         answer({ error });
       });
-      if (this.isCautious(write.collection, write.kind)) queued.most = 0;
+      if (this.cautions.has(write.collection, write.kind)) queued.most = 0;
       this.waiting.push(queued);
       if (this.isIdle) this.advance();
       else this.schedule();
@@ -175,7 +156,7 @@ class GroupCommitQueue {
     let taken = 0;
     for (const { holdsSlot, writes } of this.groups)
       if (holdsSlot && writes[0].write.collection === collection) taken++;
-    return taken < (this.isCautious(collection, isolated ? 'overlap' : 'assumption') ? 1 : MOST_GROUPS);
+    return taken < (this.cautions.has(collection, isolated ? 'overlap' : 'assumption') ? 1 : MOST_GROUPS);
   }
 
   private async run(group: Group): Promise<void> {
@@ -226,13 +207,13 @@ class GroupCommitQueue {
     const { collection } = write;
     const started = performance.now();
     // Without transactions, optimism only lets groups run side by side.
-    const isOptimistic = !this.isCautious(collection, 'assumption') && (isolated || this.groups.size > 1);
+    const isOptimistic = !this.cautions.has(collection, 'assumption') && (isolated || this.groups.size > 1);
 
     const attempt = async (unit: UnitOfWork) => {
-      if (isOptimistic && !unit.isOptimistic) this.beCautious(collection, 'assumption');
+      if (isOptimistic && !unit.isOptimistic) this.cautions.add(collection, 'assumption');
       // A commit mostly waits for the disk and for other members, so the next group can write meanwhile.
       unit.onCommit = () => {
-        if (!this.isCautious(collection, 'overlap')) this.release(group, []);
+        if (!this.cautions.has(collection, 'overlap')) this.release(group, []);
       };
       const wanted = writes.filter(({ isAbandoned }) => !isAbandoned);
       for (const queued of wanted) queued.isUnderWay = !queued.isolated;
@@ -244,7 +225,7 @@ class GroupCommitQueue {
       return verdicts;
     };
     const onConflict: RunOptions['onConflict'] = (conflicts, lost) => {
-      if (conflicts === 1 && lost) this.noteConflict(group, lost);
+      if (conflicts === 1 && lost) this.cautions.noteConflict(collection, lost, group.keys);
       // One of them may be waiting for a long transaction. Writes to one document would wait for each other anyway.
       const isMixed = writes.some(({ document }) => document !== writes[0].document);
       if (isMixed && conflicts > CONFLICTS_BEFORE_SPLIT && performance.now() - started > PATIENCE_MS)
@@ -267,7 +248,7 @@ class GroupCommitQueue {
   /** False if the write is not over. */
   private settle(queued: QueuedWrite, verdict: Verdict): boolean {
     const { context, write } = queued;
-    if (verdict === 'calls out') this.beCautious(write.collection, write.kind);
+    if (verdict === 'calls out') this.cautions.add(write.collection, write.kind);
     if (verdict === 'calls out' || verdict === 'alone') queued.most = 0;
     if (typeof verdict === 'string') return false;
     if ('hookCalls' in verdict) for (const hookCall of verdict.hookCalls) context.committed.push(hookCall);
@@ -288,27 +269,9 @@ class GroupCommitQueue {
     const isOfCommand = typeof codeOf(error) === 'number' && !isRejection(error) && !isTransient(error);
     const goAlone = culprit !== undefined || isTooLarge(error) || isOfCommand || writes.length < 3;
     for (const queued of culprit ? [culprit] : writes) {
-      if (isTooLarge(error)) this.beCautious(queued.write.collection, queued.write.kind);
+      if (isTooLarge(error)) this.cautions.add(queued.write.collection, queued.write.kind);
       queued.most = goAlone ? 0 : Math.ceil(writes.length / 2);
     }
     return writes;
-  }
-
-  /** Groups are kept apart only on the documents that their writes name. One in two conflicts is a busy one. */
-  private noteConflict({ writes: [{ write }], keys }: Group, { collection, ids }: Written): void {
-    this.beCautious(write.collection, 'conflict');
-    for (const key of ids.map((id) => keyIn(collection, keyOf(storable(id))))) {
-      if (keys.has(key)) continue;
-      if (this.suspects.has(key)) this.beCautious(write.collection, 'overlap');
-      this.suspects.add(key);
-    }
-  }
-
-  private isCautious(collection: CollectionInfo, about: Caution): boolean {
-    return this.cautions.has(keyIn(collection, about));
-  }
-
-  private beCautious(collection: CollectionInfo, about: Caution): void {
-    this.cautions.add(keyIn(collection, about));
   }
 }
