@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { delimiter, join, resolve } from 'node:path';
+import { cachedCondaBuild, installCondaBuild } from './conda';
 import { cachedDownload, download } from './download';
-import { cachedWheel, installWheel } from './wheel';
 
 export interface Binary {
   path: string;
@@ -23,9 +23,9 @@ export async function findBinary(): Promise<Binary> {
         ['PATH', onPath],
         // Both caches come first, so that a download that failed once is not awaited on every run.
         ['earlier download', () => cachedDownload(cache)],
-        ['earlier PyPI wheel', () => cachedWheel(cache)],
+        ['earlier conda-forge build', () => cachedCondaBuild(cache)],
         ['download', () => download(cache)],
-        ['PyPI wheel', () => installWheel(cache)],
+        ['conda-forge', () => installCondaBuild(cache)],
       ];
 
   const failures: string[] = [];
