@@ -206,7 +206,7 @@ test('an update gives the bytes that it gives on the server', async () => {
   expect(accepted.filter(({ filter }) => Object.keys(filter).length > 0).length).toBeGreaterThan(10);
 });
 
-test('an upsert inserts the bytes that it inserts on the server', async () => {
+test('an upsert inserts the document that it inserts on the server', async () => {
   const equalities = fc.record(
     { z: scalar, a: scalar, s: value },
     { requiredKeys: [], noNullPrototype: true },
@@ -233,7 +233,12 @@ test('an upsert inserts the bytes that it inserts on the server', async () => {
   );
 
   const stored = await collection.find({}, EXACT).sort('_id').toArray();
-  const differing = cases.filter(({ inserted }, index) => text(inserted) !== text(stored[index]));
+  // The fields that come from the filter are sorted by MongoDB 6.0, and in no set order on 8.0.
+  const ordered = (doc: any, filter: object) =>
+    text({ ...Object.fromEntries(Object.keys(filter).map((name) => [name, doc[name]])), ...doc });
+  const differing = cases.filter(
+    ({ inserted, filter }, index) => ordered(inserted, filter) !== ordered(stored[index], filter),
+  );
   expect(differing.slice(0, 3).map(text)).toEqual([]);
   expect(cases.length).toBeGreaterThan(200);
 });

@@ -67,7 +67,9 @@ test('on a standalone server, an undo that cannot be made is reported, and the w
   const Item = connection.model('Item', new Schema({ edits: Number, list: ref('List', true) }));
   const { _id } = await Item.create({ edits: 0 });
 
-  await failCommand({ failCommands: ['update'], errorCode: 11000 }, { skip: 1 });
+  // MongoDB 8.0 aborts when it is told to report a duplicate key without these details.
+  const errorExtraInfo = { keyPattern: { edits: 1 }, keyValue: { edits: 0 } };
+  await failCommand({ failCommands: ['update'], errorCode: 11000, errorExtraInfo }, { skip: 1 });
   // Only the server can evaluate `$bit`, so the update is sent before it is judged.
   const update = { list: newId(), $bit: { edits: { xor: 1 } } };
   const error = await errorOf(Item.bulkWrite([{ updateOne: { filter: { _id }, update } }]));

@@ -42,7 +42,14 @@ export interface Repeats {
 }
 
 /** An id as text, so that one which is stored as the wrong type still meets its target. */
-const asText = (id: unknown): Doc => ({ $convert: { input: id, to: 'string', onError: id, onNull: null } });
+const asText = (id: unknown): Doc => ({
+  // MongoDB 8.0 fails the whole command on binary data without a `format`, in spite of `onError`.
+  $cond: [
+    { $eq: [{ $type: id }, 'binData'] },
+    id,
+    { $convert: { input: id, to: 'string', onError: id, onNull: null } },
+  ],
+});
 const countIf = (condition: unknown): Doc => ({ $sum: { $cond: [condition, 1, 0] } });
 
 /** More names than an app has models, which bounds what a `refPath` full of other text can return. */
