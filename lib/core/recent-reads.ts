@@ -15,7 +15,7 @@ export class RecentReads {
   async *find(lookup: Lookup): AsyncGenerator<Found[]> {
     const { collection, path, values, fields } = lookup;
     const { generation } = this.reader;
-    const known = this.answers.find((one) => one.generation === generation && isSame(one.lookup, lookup));
+    const known = this.answers.find((one) => one.generation === generation && covers(one.lookup, lookup));
     if (known) {
       yield copiesOf(known.found);
       return;
@@ -30,11 +30,14 @@ export class RecentReads {
   }
 }
 
-const isSame = (a: Lookup, b: Lookup) =>
-  a.collection === b.collection &&
-  a.path === b.path &&
-  String(a.fields) === String(b.fields) &&
-  identical(a.values, b.values);
+/** A search by any path but `_id` is sifted by whoever asks, so the answer for more values serves too. */
+const covers = (known: Lookup, asked: Lookup) =>
+  known.collection === asked.collection &&
+  known.path === asked.path &&
+  String(known.fields) === String(asked.fields) &&
+  (known.path.isId || known.values.length > MOST
+    ? identical(known.values, asked.values)
+    : asked.values.every((value) => known.values.some((other) => identical(value, other))));
 
 /** A tracked document gains fields in place. */
 const copiesOf = (found: readonly Found[]) => found.map(({ doc, size }) => ({ doc: { ...doc }, size }));

@@ -205,6 +205,47 @@ describe('the commands of a write', () => {
   });
 });
 
+describe('the commands of a lone write whose rule reads other documents', () => {
+  const { model, connection, record, stored } = database('replica set');
+  const Person = model('Person', {
+    friends: [ref('Person', { inverse: 'friends' })],
+    spouse: ref('Person', { inverse: 'spouse' }),
+    desk: ref('Desk'),
+    clubs: [ref('Club')],
+  });
+  const Desk = model('Desk', { owner: ref('Person', { inverse: 'desk' }) });
+  const Club = model('Club', { members: [ref('Person', { inverse: { path: 'clubs', writable: true } })] });
+  const Photo = model('Photo', {});
+  const Album = model('Album', { photos: [ref('Photo', { onOrphan: 'delete' })] });
+  const [ann, bob, desk, club, photo, album] = Array.from({ length: 6 }, newId);
+
+  beforeEach(async () => {
+    await Person.insertMany([{ _id: ann }, { _id: bob }]);
+    await Desk.create({ _id: desk, owner: ann });
+    await Club.create({ _id: club });
+    await Photo.create({ _id: photo });
+    await Album.create({ _id: album, photos: [photo] });
+  });
+  afterEach(async () => expect(await verify(connection)).toMatchObject({ ok: true }));
+
+  test.each<[string, number, () => PromiseLike<unknown>]>([
+    ['a symmetric list', 5, () => Person.updateOne({ _id: ann }, { $push: { friends: bob } })],
+    ['a writable inverse', 5, () => Person.updateOne({ _id: ann }, { $push: { clubs: club } })],
+    ['a new one-to-one', 5, () => Desk.create({ owner: bob })],
+    ['the move of a one-to-one', 6, () => Desk.updateOne({ _id: desk }, { owner: bob })],
+    ['the delete of a one-to-one', 6, () => Desk.deleteOne({ _id: desk })],
+    ['a symmetric one-to-one', 8, () => Person.updateOne({ _id: ann }, { spouse: bob })],
+  ])('are, for %s, %i', async (_, count, write) => {
+    expect(await record(write)).toHaveLength(count);
+  });
+
+  test('are six for a pull that leaves an orphan', async () => {
+    const commands = await record(() => Album.updateOne({ _id: album }, { $pull: { photos: photo } }));
+    expect(commands).toHaveLength(6);
+    expect(await stored(Photo)).toEqual([]);
+  });
+});
+
 describe('the commands of a write on a standalone server', () => {
   const { model, record, read, stored } = database('standalone');
   const User = model('User', { events: [ref('Event')] });
