@@ -3,7 +3,7 @@ import type { Reader } from './change-set';
 import type { Lookup } from './reads';
 import type { Found } from './tracked-document';
 
-/** Only so many answers are kept, each of at most so many documents. */
+/** Only so many answers are kept, each of at most so many documents, and only so many values are searched. */
 const MOST = 16;
 
 /** Rules often ask what another has just asked. Until something is written, the first answer serves them all. */

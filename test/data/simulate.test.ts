@@ -234,8 +234,11 @@ test('an upsert inserts the document that it inserts on the server', async () =>
 
   const stored = await collection.find({}, EXACT).sort('_id').toArray();
   // The fields that come from the filter are sorted by MongoDB 6.0, and in no set order on 8.0.
-  const ordered = (doc: any, filter: object) =>
-    text({ ...Object.fromEntries(Object.keys(filter).map((name) => [name, doc[name]])), ...doc });
+  const isSorted = parseInt((await db.raw.admin().serverInfo()).version) <= 6;
+  const ordered = (doc: any, filter: object) => {
+    const unsorted = isSorted ? [] : Object.keys(filter);
+    return text({ ...Object.fromEntries(unsorted.map((name) => [name, doc[name]])), ...doc });
+  };
   const differing = cases.filter(
     ({ inserted, filter }, index) => ordered(inserted, filter) !== ordered(stored[index], filter),
   );
