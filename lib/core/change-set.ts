@@ -1,11 +1,12 @@
 import type { ClientSession } from 'mongoose';
 import { chunksOf, distinct, distinctBy, obtain } from '../data/collections';
-import { type Fields, union } from '../data/fields';
+import { ALL, type Fields, union } from '../data/fields';
 import { type Edit, obstacleTo, patch } from '../data/patch';
 import { Path, valueAt } from '../data/path';
 import { type Doc, isLiteral, keyOf, numberOf } from '../data/values';
 import { PendingDeltas } from './deltas';
 import type { CollectionInfo, Reference } from './graph';
+import type { Answer } from './reads';
 import { RecentReads } from './recent-reads';
 import type { Rule } from './rule';
 import { rulesForFanOut, type SetForm } from './sets';
@@ -126,6 +127,15 @@ export class ChangeSet {
     );
     if (found) tracked.widen(found.doc, fields);
     return tracked;
+  }
+
+  /** Takes in what was read ahead of the rules. A link to a document that is not there is then refused at once. */
+  learn(answer: Answer): void {
+    const { collection, path, values, found } = answer;
+    (this.recentReads ??= new RecentReads(this.reader)).add(answer);
+    const keys = new Set(found.map(({ doc }) => keyOf(doc._id)));
+    for (const id of path.isId && path.isPlain ? values : [])
+      if (!keys.has(keyOf(id))) this.track(collection, id, null, ALL);
   }
 
   /** The documents that will have one of `values` at `path`. They join the change set, and can be edited. */

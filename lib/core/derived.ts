@@ -5,6 +5,7 @@ import { equal, isDoc, isList, keyOf } from '../data/values';
 import type { AuditPass } from './audit/pass';
 import type { ChangeSet } from './change-set';
 import type { CollectionInfo, DerivedField, DerivedSource } from './graph';
+import { holdersOf, type Join } from './joins';
 import { counted, type Link, namesOf } from './links';
 import type { Change, TrackedDocument } from './tracked-document';
 
@@ -24,6 +25,8 @@ export interface DerivedKind {
   inputs(derived: DerivedField): readonly Path[];
   /** Deals with what the caller's own changes do to it. */
   normalize(derived: DerivedField, changes: readonly Change[], changeSet: ChangeSet): void | Promise<void>;
+  /** What `normalize` is likely to read. */
+  joins?(derived: DerivedField): Join[];
   /** What to do in place of editing it. `source` is the label of the tie that derives it. */
   advice(source: string): string;
   /** What `diagram` says that it is derived from. */
@@ -68,7 +71,7 @@ export async function eachHolder(
     await changeSet.widen(target, targets, key.roots);
     const byKey = new Map(targets.map((tracked) => [keyOf(key.read(tracked.current)), tracked]));
     const keys = targets.map((tracked) => key.read(tracked.current));
-    await changeSet.scan(holder, path, keys, distinct(namesOf(source).map(rootOf)), (tracked) => {
+    await changeSet.scan(holder, path, keys, fieldsOf(source), (tracked) => {
       for (const link of counted(source, tracked.seen)) {
         const held = byKey.get(link.key);
         if (held) visit(held, tracked, source, link);
@@ -76,3 +79,9 @@ export async function eachHolder(
     });
   }
 }
+
+/** What `eachHolder` reads for the targets whose keys the written document has at `from`. */
+export const holdersBehind = ({ sources }: Pick<DerivedField, 'sources'>, from: Path): Join[] =>
+  sources.map((source) => holdersOf(source.reference, from, fieldsOf(source)));
+
+const fieldsOf = (source: DerivedSource) => distinct(namesOf(source).map(rootOf));

@@ -2,6 +2,7 @@ import { distinct, obtain } from '../data/collections';
 import { ALL, type Fields, union } from '../data/fields';
 import { overlap, rootOf, withoutPositions } from '../data/path';
 import type { ActiveRule, CollectionInfo } from './graph';
+import { fieldsReadBy } from './previews';
 import { namesIn, reachOf, type UpdatedPath, updatedPathsOf } from './updated-paths';
 import type { Delete, Update } from './write';
 
@@ -43,19 +44,23 @@ export function rulesReached(write: Update | Delete): ActiveRule[] {
   return collection.rules.filter(({ watches }) => watches === ALL || watches.some((name) => name !== '_id'));
 }
 
-/** What to read of the documents that a write reaches: all it can change, and all that its rules look at. */
+/** What to read of the documents that a write reaches: all it can change, and all that it or its rules look at. */
 export function fieldsReached(write: Update | Delete): Fields {
   const changed =
     write.kind === 'delete' ? [] : (updatedPathsOf(write)?.map(({ path }) => rootOf(path)) ?? ALL);
-  return union(write.collection.basics, changed, ...rulesReached(write).map((rule) => rule.fields));
+  const read = write.kind === 'delete' ? [] : fieldsReadBy(write);
+  return union(write.collection.basics, changed, read, ...rulesReached(write).map((rule) => rule.fields));
 }
 
 /** The top-level fields that a write's filter names. */
 export const fieldsFiltered = ({ filter }: Update | Delete): string[] => namesIn(filter).map(rootOf);
 
-/** The top-level fields that the rules of a write go by, for those that name any. */
+/** The top-level fields that the rules of a write go by, for those that name any, and those that its pipeline reads. */
 export const watchedFields = (write: Update): string[] =>
-  distinct(rulesReached(write).flatMap(({ fields }) => (fields === ALL ? [] : fields)));
+  distinct([
+    ...rulesReached(write).flatMap(({ fields }) => (fields === ALL ? [] : fields)),
+    ...fieldsReadBy(write),
+  ]);
 
 /** The collection, and all that the effects of a write to it could reach. */
 export function reachedFrom(start: CollectionInfo): CollectionInfo[] {

@@ -13,6 +13,11 @@ export interface Lookup {
   readonly fields: Fields;
 }
 
+/** A lookup, and all that it finds. */
+export interface Answer extends Lookup {
+  readonly found: Found[];
+}
+
 const SIZE = '__tiesSize';
 
 /** A projection cannot name a field that starts with `$`. */
@@ -33,26 +38,11 @@ export function measured({ model }: CollectionInfo, doc: Doc, fields: Fields): F
     Reflect.deleteProperty(doc, SIZE);
     return { doc, size };
   }
-  const asked = Object.entries(doc).filter(([name]) => name === '_id' || fields.includes(name));
-  return { doc: Object.fromEntries(asked), size: calculateObjectSize(doc) };
+  return { doc: only(doc, fields), size: calculateObjectSize(doc) };
 }
 
-/** A pipeline on the first lookup's collection that answers them all. A transaction allows no `$unionWith`. */
-export function joined(lookups: readonly [Lookup, ...Lookup[]]): Doc[] {
-  const [first, ...others] = lookups;
-  const stagesOf = ({ path, values, fields }: Lookup) => {
-    const $project = projectionOf(fields);
-    return [{ $match: path.filter({ $in: values }) }, $project ? { $project } : { $match: {} }] as const;
-  };
-  const [match, project] = stagesOf(first);
-  const joins = others.map((lookup, i) => ({
-    $lookup: { from: lookup.collection.name, pipeline: stagesOf(lookup), as: `part${i + 1}` },
-  }));
-  return [match, { $facet: { part0: [project] } }, ...joins];
-}
-
-/** The documents of each lookup, in the one row of `joined`. */
-export const foundIn = (row: Doc, lookups: readonly Lookup[]): Found[][] =>
-  lookups.map(({ collection, fields }, i) =>
-    (row[`part${i}`] as Doc[]).map((doc) => measured(collection, doc, fields)),
-  );
+/** A copy of a document, as a read of `fields` would give it. */
+export const only = (doc: Doc, fields: Fields): Doc =>
+  fields === ALL
+    ? { ...doc }
+    : Object.fromEntries(Object.entries(doc).filter(([name]) => name === '_id' || fields.includes(name)));

@@ -11,6 +11,7 @@ import type { Clause } from './audit/validator';
 import type { ChangeSet } from './change-set';
 import type { ActiveRule, CollectionInfo, Reference } from './graph';
 import type { GuardedEdit } from './guard';
+import type { Join } from './joins';
 import type { DocumentSet } from './sets';
 import type { Change } from './tracked-document';
 import type { PathViolation, Violation } from './violations';
@@ -93,6 +94,8 @@ export interface Rule extends RuleReports {
    * shown a list of only the members that come or go. For any other rule, the conditions are the whole check.
    */
   guard?(edit: GuardedEdit): Doc[] | undefined;
+  /** What it is likely to read, so that one command can fetch that along with the written document. */
+  readonly joins?: (() => Join[]) | undefined;
   /** Makes its effects for many documents that are deleted, or all given the same link. */
   readonly applyToSet?: ((set: DocumentSet, changeSet: ChangeSet) => void | Promise<void>) | undefined;
 }

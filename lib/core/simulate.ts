@@ -4,7 +4,8 @@ import { obtain } from '../data/collections';
 import { bsonTypeOf, matches, unlessDeclined } from '../data/query/filter';
 import { applyOperators, type UpdateStatement, upserted } from '../data/query/update';
 import { type Doc, identical, isDoc, isList, mapValues, mayBeReordered, numberOf } from '../data/values';
-import { EXACT } from '../mongoose';
+import { asRead } from '../mongoose';
+import { previewOf } from './previews';
 import { byId } from './statements';
 import { type Delete, isCollated, isReplacement, narrowed, type Update } from './write';
 
@@ -14,12 +15,10 @@ const statements = new WeakMap<Update | Delete, UpdateStatement | null>();
 export function statementOf(write: Update | Delete): UpdateStatement | undefined {
   const { collection, filter, options } = write;
   const roundTrip = () => {
-    const { BSON } = collection.model.base.mongo;
-    const { ignoreUndefined = collection.connection.db?.bsonOptions.ignoreUndefined ?? false } = options;
     const update = write.kind === 'update' ? write.update : {};
     const given = { filter, update, arrayFilters: options.arrayFilters ?? [] };
     try {
-      return BSON.deserialize(BSON.serialize(given, { ignoreUndefined }), EXACT) as UpdateStatement;
+      return asRead(collection.model, given, options.ignoreUndefined) as unknown as UpdateStatement;
     } catch {
       // The driver will say what is wrong with it.
       return null;
@@ -80,9 +79,10 @@ export function withNewId(write: Update, { _id }: Doc): Update {
 export function simulateUpdate(write: Update, doc: Doc): Doc | undefined {
   const statement = statementOf(write);
   if (!statement) return undefined;
+  if (isList(statement.update)) return previewOf(write, doc);
   if (!isReplacement(write)) return unlessDeclined(() => applyOperators(doc, statement));
 
-  const replacement: Doc = { _id: doc._id, ...(statement.update as Doc) };
+  const replacement: Doc = { _id: doc._id, ...statement.update };
   if (!identical(replacement._id, doc._id)) return undefined;
   if (identical(replacement, doc)) return doc;
   return mapValues(replacement, (value, name) => (identical(value, doc[name]) ? doc[name] : value));

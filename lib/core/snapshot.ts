@@ -80,9 +80,10 @@ export class Snapshot implements Reader {
 
   /** Takes in the documents of a lookup. Unless they are given, it reads them. */
   async read(lookup: Lookup, given?: Found[]): Promise<void> {
-    const { collection, path, values, fields } = lookup;
+    const { collection, values, fields } = lookup;
+    const path = lookup.path.isId && lookup.path.isPlain ? ID : lookup.path;
     const { changes } = this;
-    this.beforeRead(lookup);
+    this.beforeRead({ ...lookup, path });
     const batches = given ? [given] : changes.reader.find(collection, path.filter({ $in: values }), fields);
     for await (const batch of batches) this.add(collection, batch, fields);
     // Widening what the server no longer has, or does not have yet, must not be asked for again.

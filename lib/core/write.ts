@@ -36,6 +36,8 @@ export interface Insert extends Common {
   readonly kind: 'insert';
   readonly method: 'insertOne';
   readonly doc: Doc;
+  /** Told of the document with the effects on it, at each attempt that sends it. */
+  readonly onSend?: (doc: Doc) => void;
 }
 
 export interface Update extends Common {

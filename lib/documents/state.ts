@@ -6,6 +6,7 @@ import { valueAt, withoutPositions } from '../data/path';
 import type { Doc } from '../data/values';
 import type { CallSite } from '../intercept/call-site';
 import type { CreatedDocument } from '../intercept/create-batch';
+import type { Receipt } from '../intercept/inserted';
 import { directModifiedPaths, isNew, notesOf, rawFields, schemaOf } from '../mongoose';
 import { castFields, withDefaults } from './as-loaded';
 import { collectDocuments, dataIn, dataOf } from './data';
@@ -23,6 +24,8 @@ export interface Saving {
   paths: readonly string[];
   /** The remembered fields as it sent them, since the app may edit them again before it ends. */
   sent?: Doc;
+  /** For a new document, what the rules made of it. */
+  receipt?: Receipt;
   /** Takes back the edits that were made for the sake of validation. */
   undoTemporaryEdits?: () => void;
   /** Its place among the documents of one `create`. */

@@ -17,7 +17,10 @@ import { driverCollection } from './unit-of-work';
 /** Sends a write by the driver method that the caller used. */
 export function send(write: Write, options: WriteOptions): Promise<unknown> {
   const driver = driverCollection(write.collection);
-  if (write.kind === 'insert') return driver.insertOne(write.doc, options);
+  if (write.kind === 'insert') {
+    write.onSend?.(write.doc);
+    return driver.insertOne(write.doc, options);
+  }
   // The methods of each kind take the same arguments, which their overloads hide from the compiler.
   if (write.kind === 'delete') return driver[write.method as 'deleteOne'](write.filter, options);
   return driver[write.method as 'updateOne'](write.filter, write.update, options);

@@ -77,15 +77,17 @@ export function readConcernOf(client: mongo.MongoClient): { level: 'local' | 'sn
   return { level: isReplicaSet ? 'local' : 'snapshot' };
 }
 
-export const isKnownStandalone = ({ connection }: CollectionInfo): boolean =>
-  deploymentOf(connection.getClient()).standalone ??
-  knownServers(connection.getClient()).some(({ type }) => type === 'Standalone');
+/** MongoDB 5.0, the first whose `$lookup` takes both a `localField` and a pipeline. */
+const JOINS_WIRE_VERSION = 13;
 
 /** Whether one query may read several collections, which neither shards in a transaction nor encryption allow. */
 export function allowsJoins({ connection }: CollectionInfo): boolean {
   const client = connection.getClient();
-  const isUnsharded = knownServers(client).some(({ type }) => type === 'Standalone' || type.startsWith('RS'));
-  return isUnsharded && !autoEncryptionOf(client);
+  const canJoin = knownServers(client).some(
+    ({ type, maxWireVersion }) =>
+      (type === 'Standalone' || type === 'RSPrimary') && maxWireVersion >= JOINS_WIRE_VERSION,
+  );
+  return canJoin && !autoEncryptionOf(client);
 }
 
 async function isStandalone(client: mongo.MongoClient): Promise<boolean> {

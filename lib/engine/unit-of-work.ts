@@ -1,7 +1,7 @@
 import type { ClientSession, mongo } from 'mongoose';
 import { type Reader, type ReadOptions, WrongAssumption } from '../core/change-set';
 import type { CollectionInfo } from '../core/graph';
-import { foundIn, joined, type Lookup, measured, projectionOf } from '../core/reads';
+import { measured, projectionOf } from '../core/reads';
 import type { HookCall } from '../core/rule';
 import type { BulkOperation } from '../core/statements';
 import type { Found } from '../core/tracked-document';
@@ -100,15 +100,18 @@ export class UnitOfWork implements Reader {
     }
   }
 
-  /** The documents of each lookup, in one command, which fails if they are more than one document can hold. */
-  async findTogether(lookups: readonly [Lookup, ...Lookup[]]): Promise<Found[][]> {
-    let parts: Doc = {};
-    for await (const row of this.aggregate(lookups[0].collection, joined(lookups))) parts = row;
-    return foundIn(parts, lookups);
-  }
-
-  async *aggregate(collection: CollectionInfo, pipeline: Doc[]): AsyncGenerator<Doc> {
-    const settings = { ...this.readOptions(), batchSize: BATCH_SIZE, raw: false, allowDiskUse: true };
+  async *aggregate(
+    collection: CollectionInfo,
+    pipeline: Doc[],
+    options: ReadOptions = {},
+  ): AsyncGenerator<Doc> {
+    const settings = {
+      ...options,
+      ...this.readOptions(),
+      batchSize: BATCH_SIZE,
+      raw: false,
+      allowDiskUse: true,
+    };
     const cursor = readingExactly(driverCollection(collection).aggregate<Doc>(pipeline, settings));
     try {
       for (let first; (first = await cursor.next());) {

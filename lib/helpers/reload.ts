@@ -12,24 +12,37 @@ import { isModified, isSelected, schemaOf } from '../mongoose';
 import { collectionInfoOf } from '../registry';
 import { fieldsOf } from '../schema/fields';
 
+/** A document as a helper's write, which moved its version, returned it. */
+export interface Written {
+  readonly doc: Doc;
+  /** False if it has to be read again all the same. */
+  readonly isLatest: () => boolean;
+}
+
+const reloads = new WeakMap<Document, number>();
+
+/** How often a loaded document has been reloaded. What a write returns may be older than a reload since its start. */
+export const reloadsOf = (doc: Document): number => reloads.get(doc) ?? 0;
+
 /**
  * Has loaded documents show what a helper stored: the `names` that it wrote, and the effects of the rules. Their
- * unsaved edits stay. `written` is the document as the helper left it, if the helper moved its version.
+ * unsaved edits stay. With `written`, there is one document.
  */
 export async function reload(
   context: CallContext,
   docs: readonly Document[],
   names: readonly string[],
-  written?: Doc,
+  written?: Written,
 ): Promise<void> {
   for (const [collection, own] of groupBy(docs, (doc) => collectionInfoOf(modelOf(doc)))) {
     const read = async () => {
-      const found = await readStored(context, collection, own.map(idOf));
+      const found = written?.isLatest() ? undefined : await readStored(context, collection, own.map(idOf));
       for (const doc of own) {
-        const stored = found.get(keyOf(idOf(doc)));
+        reloads.set(doc, reloadsOf(doc) + 1);
+        const stored = found ? found.get(keyOf(idOf(doc))) : written?.doc;
         // An `onEmpty` may have deleted it.
         if (!stored) doc.$isDeleted(true);
-        const latest = stored ?? written;
+        const latest = stored ?? written?.doc;
         if (!latest) continue;
         setStored(doc, latest, [...names, ...namesOfEffects(collection)]);
         if (collection.versionKey) catchUpVersion(doc, latest, collection.versionKey, written ? 1 : 0);

@@ -10,6 +10,7 @@ import { unwrapped } from '../engine/rejection';
 import { routeWrite } from '../engine/route';
 import type { WriteError } from '../mongoose';
 import { insertMany } from './bulk';
+import { withReceipt } from './inserted';
 
 /** One new document among those of a call. */
 export interface CreatedDocument {
@@ -138,5 +139,5 @@ async function failAlone(write: Insert, { cause, err }: WriteError): Promise<unk
 export function insertOne(write: Insert): Promise<unknown> {
   const inserts = expected.get(write.collection);
   const insert = inserts?.size ? inserts.get(keyOf(storable(write.doc._id))) : undefined;
-  return (insert ?? routeWrite)(write);
+  return insert ? insert(write) : withReceipt(write, routeWrite);
 }

@@ -75,6 +75,13 @@ export const EXACT = {
   bsonRegExp: true,
 };
 
+/** What an exact read would give of a document that was sent. */
+export function asRead({ base, db }: AnyModel, doc: Doc, ignoreUndefined?: boolean): Doc {
+  const { BSON } = base.mongo;
+  const options = { ignoreUndefined: ignoreUndefined ?? db.db?.bsonOptions.ignoreUndefined ?? false };
+  return BSON.deserialize(BSON.serialize(doc, options), EXACT);
+}
+
 /**
  * Makes a cursor convert no value, so that what is written back is what was read. As options of the query,
  * these would also apply to an error reply, whose code the driver would then fail to recognise.

@@ -101,9 +101,9 @@ describe.each(servers)('installValidators on a %s', (kind) => {
 
   test('refuses Mongoose callers with the usual error', async () => {
     const { _id } = await Event.create({ tags: ['a'] });
-    // The server applies a pipeline before the library sees the result, so it is the validator that refuses.
+    // The server applies this pipeline before the library sees the result, so it is the validator that refuses.
     const error = await db.refuses('unique', () =>
-      Event.updateOne({ _id }, [{ $set: { tags: ['b', 'b'] } }], { updatePipeline: true }),
+      Event.updateOne({ _id }, [{ $replaceWith: { tags: ['b', 'b'] } }], { updatePipeline: true }),
     );
     expect(error).toBeInstanceOf(db.mongoose.Error.ValidationError);
     expect(error.errors.tags).toMatchObject({ kind: 'unique', path: 'tags' });

@@ -67,7 +67,7 @@ describe('the commands of a write', () => {
     ],
     [
       'a pipeline',
-      5,
+      4,
       (n) => Event.collection.updateOne({ _id: events[n] }, [{ $set: { guests: [{ user: users[n] }] } }]),
     ],
     ['an upsert', 4, (n) => Event.updateOne({ slug: `new${n}` }, push(users[n]), { upsert: true })],
@@ -229,19 +229,19 @@ describe('the commands of a lone write whose rule reads other documents', () => 
   afterEach(async () => expect(await verify(connection)).toMatchObject({ ok: true }));
 
   test.each<[string, number, () => PromiseLike<unknown>]>([
-    ['a symmetric list', 5, () => Person.updateOne({ _id: ann }, { $push: { friends: bob } })],
-    ['a writable inverse', 5, () => Person.updateOne({ _id: ann }, { $push: { clubs: club } })],
-    ['a new one-to-one', 5, () => Desk.create({ owner: bob })],
-    ['the move of a one-to-one', 6, () => Desk.updateOne({ _id: desk }, { owner: bob })],
-    ['the delete of a one-to-one', 6, () => Desk.deleteOne({ _id: desk })],
-    ['a symmetric one-to-one', 8, () => Person.updateOne({ _id: ann }, { spouse: bob })],
+    ['a symmetric list', 4, () => Person.updateOne({ _id: ann }, { $push: { friends: bob } })],
+    ['a writable inverse', 4, () => Person.updateOne({ _id: ann }, { $push: { clubs: club } })],
+    ['a new one-to-one', 4, () => Desk.create({ owner: bob })],
+    ['the move of a one-to-one', 4, () => Desk.updateOne({ _id: desk }, { owner: bob })],
+    ['the delete of a one-to-one', 4, () => Desk.deleteOne({ _id: desk })],
+    ['a symmetric one-to-one', 4, () => Person.updateOne({ _id: ann }, { spouse: bob })],
   ])('are, for %s, %i', async (_, count, write) => {
     expect(await record(write)).toHaveLength(count);
   });
 
-  test('are six for a pull that leaves an orphan', async () => {
+  test('are four for a pull that leaves an orphan', async () => {
     const commands = await record(() => Album.updateOne({ _id: album }, { $pull: { photos: photo } }));
-    expect(commands).toHaveLength(6);
+    expect(commands).toHaveLength(4);
     expect(await stored(Photo)).toEqual([]);
   });
 });

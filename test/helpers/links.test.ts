@@ -84,9 +84,11 @@ describe.each(servers)('links on a %s', (kind) => {
   test('add pushes one entry, and does not rewrite the list', async () => {
     await links(party, 'guests').add(ada);
     const commands = await db.record(() => links(party, 'guests').add(bob));
-    const sent = commands.filter(({ name, collection }) => name === 'update' && collection === 'events');
+    const sent = commands.filter(
+      ({ name, collection }) => /^(update|findAndModify)$/.test(name) && collection === 'events',
+    );
 
-    expect(sent.map(({ body }) => body.updates[0].u)).toEqual([
+    expect(sent.map(({ body }) => body.update)).toEqual([
       {
         $push: { guests: { $each: [expect.objectContaining({ user: bob._id })] } },
         $inc: { __v: 1 },

@@ -13,7 +13,7 @@ import { passThrough } from '../../engine/route';
 import { UnitOfWork } from '../../engine/unit-of-work';
 import { messageOf, warn } from '../../errors';
 import { tiesAreOff } from '../../intercept/without-ties';
-import { currentTransaction, isDocument, rawFields } from '../../mongoose';
+import { asRead, currentTransaction, isDocument, rawFields } from '../../mongoose';
 import { idOf, isLoaded, keyOfTarget, linkKeysIn } from '../data';
 import { documentStateOf, NOTHING, rememberStored } from '../state';
 import { setStored, versionsAhead } from './in-place';
@@ -28,6 +28,12 @@ export function refreshAfterWrite(
   try {
     if (!tiesAreOff()) for (const written of writes) finder.add(written);
     for (const written of writes) rememberWrite(written);
+    for (const { holder, stored } of writes) {
+      const stale = stored && isDocument(holder) && finder.stale.get(holder);
+      if (!stale) continue;
+      applyRead(stale, asRead(stale.collection.model, stored), ++reads);
+      finder.stale.delete(holder);
+    }
   } catch (error) {
     warnOfStale(error);
   }

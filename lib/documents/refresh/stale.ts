@@ -22,6 +22,8 @@ export interface Written {
   readonly versioned?: boolean;
   /** The remembered fields that it changed, as they were sent. */
   readonly sent?: Doc | undefined;
+  /** For a new document, all that was stored, if that is known. */
+  readonly stored?: Doc | undefined;
 }
 
 /** The paths of one loaded document that a write may have changed. */

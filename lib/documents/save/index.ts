@@ -3,6 +3,7 @@ import { distinct, listOf } from '../../data/collections';
 import { rootsAmong, touches } from '../../data/fields';
 import { withoutPositions } from '../../data/path';
 import { type Doc, isDoc, isList } from '../../data/values';
+import { receiptFor } from '../../intercept/inserted';
 import { tiesAreOff } from '../../intercept/without-ties';
 import {
   ambientSession,
@@ -141,6 +142,7 @@ function written(doc: Document, documentRules: DocumentRules, saving: Saving): W
     change: saving.isNew ? 'inserted' : distinct([...saving.paths, ...dropped].map(withoutPositions)),
     versioned: versionOf(doc, documentRules) !== saving.version,
     sent: saving.sent,
+    stored: saving.receipt?.stored,
   };
 }
 
@@ -162,7 +164,14 @@ function beforeWrite(this: Document): void {
   // The app's hooks may have made more edits.
   if (saving) dropDerivedEdits(this, saving.documentRules);
   saving?.batchEntry?.name(idOf(this));
-  if (saving?.isNew) saving.sent = dataIn(rawFields(this), saving.documentRules.remembered);
+  if (!saving?.isNew) return;
+  const { remembered, collection, activeConstraints } = saving.documentRules;
+  saving.sent = dataIn(rawFields(this), remembered);
+  const mayChange =
+    activeConstraints.length > 0 || collection.derived.some((one) => one.inputs(one).length > 0);
+  if (!mayChange || saving.inBatch) return;
+  saving.receipt = receiptFor(collection, idOf(this));
+  saving.cleanups.push(saving.receipt.discard);
 }
 
 function afterSave(this: Document): Promise<void> | undefined {

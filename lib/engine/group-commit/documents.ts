@@ -1,18 +1,19 @@
 import { ID } from '../../core/change-set';
-import { namedTargets } from '../../core/named-targets';
+import type { CollectionInfo } from '../../core/graph';
+import { type JoinedRead, joinedRead, type Row } from '../../core/joined-read';
 import { fieldsFiltered, fieldsReached } from '../../core/reach';
-import type { Lookup } from '../../core/reads';
 import { simulateFilter } from '../../core/simulate';
 import type { Snapshot } from '../../core/snapshot';
+import { byId } from '../../core/statements';
 import type { TrackedDocument } from '../../core/tracked-document';
 import { type Delete, idOf, isByUniqueKey, returnsDocument, type Update, type Write } from '../../core/write';
-import { groupBy } from '../../data/collections';
+import { distinctBy } from '../../data/collections';
 import { ALL, type Fields, union } from '../../data/fields';
-import { keyOf, storable } from '../../data/values';
-import { allowsJoins } from '../server';
+import { type Doc, keyOf, storable } from '../../data/values';
+import { readJoined } from '../read';
 import type { UnitOfWork } from '../unit-of-work';
 import type { Claim } from './claims';
-import { findCandidates } from './look-up';
+import { candidatesOf, findCandidates } from './look-up';
 
 const idIn = (write: Write) => storable(idOf(write));
 
@@ -31,29 +32,46 @@ export class GroupDocuments {
     private readonly claim: Claim,
   ) {}
 
-  /** `withTargets` also reads the targets that the writes name, where that takes no further command. */
-  async read(writes: readonly Write[], withTargets: boolean): Promise<void> {
+  /** Also reads what their rules will ask for, but for the collections that may be written unread. */
+  async read(writes: readonly Write[], isUnread: (collection: CollectionInfo) => boolean): Promise<void> {
     const { unit, snapshot } = this;
     const { collection } = unit.context;
     this.claim({ collection, path: ID, values: writes.map(idIn).filter((id) => id !== undefined) });
     const existing = writes.filter((write) => write.kind !== 'insert');
     const fields = union(...existing.map((write) => this.fieldsFor(write)));
+    const join = (filter: Doc | undefined, limit: number) =>
+      this.readJoined(joinedRead({ collection, filter, limit, fields }, writes, isUnread));
+    const learn = async (row: Row | undefined) => {
+      for (const answer of row?.answers ?? []) await snapshot.read(answer, answer.found);
+    };
+
     if (existing.some((write) => idOf(write) === undefined)) {
-      const { found, isComplete } = await findCandidates(unit, collection, existing, fields);
+      const { filter, limit } = candidatesOf(existing);
+      const row = unit.mode === 'own' ? await join(filter, limit) : undefined;
+      const found = row?.found ?? (await findCandidates(unit, collection, existing, fields));
       // Without a transaction a document must be claimed before it is read, so this can only show that there is none.
       if (unit.mode === 'own') snapshot.add(collection, found, fields);
-      this.hasAllMatches = unit.mode === 'own' ? isComplete : found.length === 0;
+      this.hasAllMatches = unit.mode === 'own' ? found.length < limit : found.length === 0;
+      await learn(row);
     }
 
-    const values = existing
+    const ids = existing
       .map(idIn)
       .filter((id) => id !== undefined && !snapshot.changes.tracked(collection, id));
-    if (values.length === 0) return;
-    const own: Lookup = { collection, path: ID, values, fields };
-    const targets = withTargets && allowsJoins(collection) ? this.targetsOf(writes) : [];
-    for (const lookup of targets) this.claim(lookup);
-    const found = targets.length > 0 ? await unit.findTogether([own, ...targets]) : [];
-    for (const [i, lookup] of [own, ...targets].entries()) await snapshot.read(lookup, found[i]);
+    const values = distinctBy(ids, keyOf);
+    if (values.length === 0 && existing.length > 0) return;
+    const row = await join(values.length > 0 ? byId(values) : undefined, values.length || 1);
+    if (values.length > 0) await snapshot.read({ collection, path: ID, values, fields }, row?.found);
+    await learn(row);
+  }
+
+  private readJoined(read: JoinedRead): Promise<Row | undefined> {
+    const { unit } = this;
+    if (unit.mode === 'own' || !unit.isOptimistic) return readJoined(unit, read);
+    // Only documents whose `_id` is known can be claimed before they are read.
+    const named = read.joins.filter(({ path, named }) => path.isId && path.isPlain && named.length > 0);
+    for (const { collection, named: values } of named) this.claim({ collection, path: ID, values });
+    return readJoined(unit, { ...read, joins: named.map((join) => ({ ...join, takesHeld: false })) });
   }
 
   /** A write's document as the earlier writes leave things. Null if it has none, and undefined if there is no telling. */
@@ -79,21 +97,5 @@ export class GroupDocuments {
   private fieldsFor(write: Update | Delete): Fields {
     if (returnsDocument(write) || (write.kind === 'delete' && this.unit.mode === 'none')) return ALL;
     return union(fieldsReached(write), fieldsFiltered(write));
-  }
-
-  private targetsOf(writes: readonly Write[]): Lookup[] {
-    const holder = this.unit.context.collection;
-    // A join has the collation of its first collection.
-    const named = writes
-      .flatMap(namedTargets)
-      .filter(({ collection }) => collection !== holder && !collection.collated);
-    return Array.from(
-      groupBy(named, (one) => one.collection),
-      ([collection, targets]) => {
-        const references = holder.references.filter(({ target }) => target === collection);
-        const fields = union(collection.basics, ...references.map(({ targetFields }) => targetFields));
-        return { collection, path: ID, values: targets.map(({ id }) => id), fields };
-      },
-    );
   }
 }

@@ -57,7 +57,7 @@ class GroupExecution {
   /** The writes that have passed, in order. */
   private readonly passed: { write: Write; changeSet: ChangeSet }[] = [];
   private readonly guards: Map<Write, GuardedUpdate>;
-  private readonly takesDeltas: boolean;
+  private readonly isUnread: (collection: CollectionInfo) => boolean;
 
   constructor(
     private readonly unit: UnitOfWork,
@@ -69,13 +69,15 @@ class GroupExecution {
     this.snapshot = new Snapshot(unit, new SizeLimit({ ...limits, documents }), claim);
     this.documents = new GroupDocuments(unit, this.snapshot, claim);
     this.outbox = new Outbox(unit);
-    this.takesDeltas = unit.isOptimistic && unit.mode === 'own';
-    this.guards = this.takesDeltas ? guardsOf(writes) : new Map<Write, GuardedUpdate>();
+    const takesDeltas = unit.isOptimistic && unit.mode === 'own';
+    // The later writes of the group may read the documents of its own collection.
+    this.isUnread = (target) => takesDeltas && target !== this.collection;
+    this.guards = takesDeltas ? guardsOf(writes) : new Map<Write, GuardedUpdate>();
   }
 
   async run(): Promise<Map<Write, Verdict>> {
     const { unit, snapshot, writes } = this;
-    if (this.guards.size === 0) await this.documents.read(writes, !this.takesDeltas);
+    if (this.guards.size === 0) await this.documents.read(writes, this.isUnread);
     let hasGuessed = false;
     for (const [index, write] of writes.entries()) {
       while (!(await this.take(write, index))) {
@@ -157,10 +159,8 @@ class GroupExecution {
 
   /** Evaluates one write in a change set of its own, which is dropped unless it passes. Undefined if it lacks documents. */
   private async judge(write: Write, step: Step): Promise<Outcome | undefined> {
-    const { collection, snapshot } = this;
-    const changeSet = new ChangeSet(snapshot, SizeLimit.unlimited());
-    // The later writes of the group may read the documents of its own collection.
-    changeSet.deltas.accepts = (target) => this.takesDeltas && target !== collection;
+    const changeSet = new ChangeSet(this.snapshot, SizeLimit.unlimited());
+    changeSet.deltas.accepts = this.isUnread;
     try {
       enter(changeSet, write, step);
       let violations = await evaluate(changeSet);

@@ -14,21 +14,24 @@ import { contextOf } from '../context';
 import { selection } from '../send';
 import { UnitOfWork } from '../unit-of-work';
 
-/** The documents that some writes may reach. A broad filter may crowd out others, and `isComplete` is then false. */
+/** The documents that some writes may reach. If as many as `limit` are found, a broad filter may have crowded out others. */
+export function candidatesOf(writes: readonly (Update | Delete)[]): { filter: Doc; limit: number } {
+  const filters = writes.map((write) =>
+    idOf(write) === undefined ? statementOf(write)?.filter : byId([idOf(write)]),
+  );
+  return { filter: { $or: distinctBy(filters, keyOf) }, limit: 2 * writes.length };
+}
+
 export async function findCandidates(
   reader: Reader,
   collection: CollectionInfo,
   writes: readonly (Update | Delete)[],
   fields: Fields,
-): Promise<{ found: Found[]; isComplete: boolean }> {
-  const filters = writes.map((write) =>
-    idOf(write) === undefined ? statementOf(write)?.filter : byId([idOf(write)]),
-  );
-  const limit = 2 * writes.length;
+): Promise<Found[]> {
+  const { filter, limit } = candidatesOf(writes);
   const found: Found[] = [];
-  for await (const batch of reader.find(collection, { $or: distinctBy(filters, keyOf) }, fields, { limit }))
-    found.push(...batch);
-  return { found, isComplete: found.length < limit };
+  for await (const batch of reader.find(collection, filter, fields, { limit })) found.push(...batch);
+  return found;
 }
 
 /** The document that a write matches now, outside any transaction. */
@@ -49,7 +52,8 @@ async function findAlone(write: Update | Delete): Promise<Doc | null> {
 const findShared = coalesce(async (collection: CollectionInfo, writes: (Update | Delete)[]) => {
   if (writes.length === 1) return writes.map(findAlone);
   const fields = ['_id', ...writes.flatMap(fieldsFiltered)];
-  const { found, isComplete } = await findCandidates(readerOf(collection), collection, writes, fields);
+  const found = await findCandidates(readerOf(collection), collection, writes, fields);
+  const isComplete = found.length < candidatesOf(writes).limit;
   return writes.map(async (write) => {
     let isSure = isComplete;
     for (const { doc } of found) {

@@ -56,6 +56,7 @@ export class Outbox {
     // Without a transaction a new upsert is an insert too, which its unique key refuses if it now has a match.
     const isInsert = write.kind === 'insert' || (matches && !before && !this.isolated);
     if (isInsert && tracked && current) {
+      if (write.kind === 'insert') write.onSend?.(current);
       this.push({ insertOne: { document: current } }, write, tracked, 0, 0);
       tracked.stored = current;
     } else if (write.kind === 'update' && !isApplied) this.addUpdate(write, step, current);

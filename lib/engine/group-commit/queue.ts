@@ -7,7 +7,6 @@ import { callAfterHooks } from '../after-hooks';
 import { inUnit, type RunOptions } from '../attempts';
 import { type CallContext, contextOf } from '../context';
 import { codeOf, Conflict, isRejection, isTooLarge, isTransient, isUndecided } from '../failures';
-import { isKnownStandalone } from '../server';
 import { culpritOf } from '../stage/staged';
 import type { UnitOfWork } from '../unit-of-work';
 import { Cautions } from './cautions';
@@ -165,7 +164,9 @@ class GroupCommitQueue {
       this.release(group);
     }, PATIENCE_MS);
     let again: QueuedWrite[] = [];
-    const isJoined = writes.length > 1 || this.isBetterInGroup(writes[0]);
+    const [{ isolated, most }] = writes;
+    // Without transactions, a write that goes alone has all others wait for it.
+    const isJoined = writes.length > 1 || (!isolated && most > 0 && this.groups.size > 1);
     if (isJoined) again = await this.commit(group);
     else
       await new Promise<void>((done) => {
@@ -181,16 +182,6 @@ class GroupCommitQueue {
     this.waiting = again.concat(this.waiting);
     this.release(group);
     if (isJoined) this.schedule();
-  }
-
-  /**
-   * Without transactions, a write that goes alone has all others wait for it, and reads its targets apart from its
-   * document. It does keep its filter, which may hold a shard key.
-   */
-  private isBetterInGroup({ isolated, most, write, targets }: QueuedWrite): boolean {
-    if (isolated || most === 0) return false;
-    const readsTargets = write.kind === 'update' && targets.length > 0;
-    return this.groups.size > 1 || (readsTargets && isKnownStandalone(write.collection));
   }
 
   /** Lets other groups go ahead, though not on this one's own documents. */

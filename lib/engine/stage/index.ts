@@ -1,8 +1,10 @@
 // Enters the caller's writes in a change set. What can be worked out here is sent only once it has passed.
 import type { mongo } from 'mongoose';
 import type { ChangeSet } from '../../core/change-set';
+import { joinedRead } from '../../core/joined-read';
 import { trackInsert } from '../../core/offline';
 import { fieldsReached } from '../../core/reach';
+import type { TrackedDocument } from '../../core/tracked-document';
 import { type Delete, idOf, type Insert, isBatchable, type Update, type Write } from '../../core/write';
 import { ALL } from '../../data/fields';
 import { keyOf } from '../../data/values';
@@ -10,7 +12,7 @@ import { Conflict } from '../failures';
 import { confined, deleteResult, effectOf, insertResult, send } from '../send';
 import { driverCollection, type UnitOfWork } from '../unit-of-work';
 import { stageSet } from './sets';
-import { anyOf, noteCulprit, select, type Staged } from './staged';
+import { anyOf, noteCulprit, readAhead, select, selectAlone, type Staged } from './staged';
 import { applyAndReadBack, stageUpdate, stageUpdates } from './update';
 
 export { culpritOf, type Staged } from './staged';
@@ -22,23 +24,37 @@ export async function stage(
   writes: readonly Write[],
 ): Promise<Staged> {
   const [first] = writes;
-  if (first && first.kind !== 'insert' && writes.length === 1) {
-    const asSet = changeSet.applyAsSet && (await stageSet(unit, changeSet, first));
-    if (asSet) return asSet;
-    return first.kind === 'update'
-      ? stageUpdate(unit, changeSet, first)
-      : stageDeletes(unit, changeSet, first, [first]);
-  }
+  if (first && writes.length === 1) return stageAlone(unit, changeSet, first);
   const alike =
     writes.every(
       (write) => write.kind === first?.kind && write.collection === first.collection && isBatchable(write),
     ) && new Set(writes.map((write) => keyOf(idOf(write)))).size === writes.length;
   if (first?.kind === 'insert' && alike) return stageInserts(unit, changeSet, first, writes as Insert[]);
-  if (first?.kind === 'delete' && alike) return stageDeletes(unit, changeSet, first, writes as Delete[]);
+  if (first?.kind === 'delete' && alike) {
+    const documents = await select(changeSet, first, writes as Delete[], fieldsToDelete(unit, first));
+    return stageDeletes(unit, changeSet, first, writes as Delete[], documents);
+  }
   if (first?.kind === 'update' && alike && unit.mode !== 'none')
     return stageUpdates(unit, changeSet, first, writes as Update[]);
   return stageInTurn(unit, changeSet, writes);
 }
+
+async function stageAlone(unit: UnitOfWork, changeSet: ChangeSet, write: Write): Promise<Staged> {
+  if (write.kind === 'insert') {
+    const query = { collection: write.collection, filter: undefined, limit: 1, fields: [] };
+    await readAhead(unit, changeSet, joinedRead(query, [write], changeSet.deltas.accepts));
+    return stageInserts(unit, changeSet, write, [write]);
+  }
+  const asSet = changeSet.applyAsSet && (await stageSet(unit, changeSet, write));
+  if (asSet) return asSet;
+  if (write.kind === 'update') return stageUpdate(unit, changeSet, write);
+  const documents = await selectAlone(unit, changeSet, write, fieldsToDelete(unit, write));
+  return stageDeletes(unit, changeSet, write, [write], documents);
+}
+
+/** A delete that cannot be aborted is undone from the whole document. */
+const fieldsToDelete = ({ mode }: UnitOfWork, write: Delete) =>
+  mode === 'none' ? ALL : fieldsReached(write);
 
 /** Sends each write at once, so that each meets what the earlier ones left. */
 async function stageInTurn(
@@ -52,7 +68,7 @@ async function stageInTurn(
       const staged = await (write.kind === 'insert'
         ? stageInserts(unit, changeSet, write, [write])
         : write.kind === 'delete'
-          ? stageDeletes(unit, changeSet, write, [write], true)
+          ? stageDeletes(unit, changeSet, write, [write], await select(changeSet, write, [write], ALL))
           : applyAndReadBack(unit, changeSet, write, await select(changeSet, write, [write], ALL), ALL));
       await staged.send?.();
       results.push(...staged.results);
@@ -108,14 +124,13 @@ function stageInserts(
   };
 }
 
-async function stageDeletes(
+function stageDeletes(
   unit: UnitOfWork,
   changeSet: ChangeSet,
   first: Delete,
   writes: readonly Delete[],
-  mayBeUndone = unit.mode === 'none',
-): Promise<Staged> {
-  const documents = await select(changeSet, first, writes, mayBeUndone ? ALL : fieldsReached(first));
+  documents: readonly TrackedDocument[],
+): Staged {
   for (const tracked of documents) changeSet.put(tracked, null);
   const results: unknown[] = [];
 

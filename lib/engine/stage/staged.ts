@@ -1,9 +1,12 @@
-import type { ChangeSet } from '../../core/change-set';
-import type { TrackedDocument } from '../../core/tracked-document';
+import type { ChangeSet, ReadOptions } from '../../core/change-set';
+import { type JoinedRead, joinedRead, queryOf } from '../../core/joined-read';
+import type { Found, TrackedDocument } from '../../core/tracked-document';
 import { type Delete, idOf, isMany, type Update, type Write } from '../../core/write';
 import type { Fields } from '../../data/fields';
 import { type Doc, keyOf } from '../../data/values';
+import { readJoined } from '../read';
 import { selection } from '../send';
+import type { UnitOfWork } from '../unit-of-work';
 
 /** The caller's writes, entered in a change set. */
 export interface Staged {
@@ -32,21 +35,48 @@ export async function select<W extends Update | Delete>(
   first: W,
   writes: readonly W[],
   fields: Fields,
+  given?: Found[],
 ): Promise<TrackedDocument[]> {
   const { limit, ...options } = selection(first);
-  const found =
+  const find = () =>
     writes.length === 1
       ? changeSet.reader.find(first.collection, first.filter, fields, selection(first))
       : changeSet.reader.find(first.collection, anyOf(writes), fields, options);
   const growth = growthOf(first);
   const byId = new Map(writes.map((write) => [keyOf(idOf(write)), write]));
   const documents: TrackedDocument[] = [];
-  for await (const batch of found) {
+  for await (const batch of given ? [given] : find()) {
     changeSet.sizeLimit.charge(growth > 0 ? batch.map(({ size }) => ({ size: size + growth })) : batch);
     for (const one of batch) documents.push(changeSet.track(first.collection, one.doc._id, one, fields));
   }
   for (const tracked of documents) tracked.writes.push(byId.get(tracked.key) ?? first);
   return documents;
+}
+
+/** Like `select`, for a write with no other beside it. The same command reads what its rules will ask for. */
+export async function selectAlone(
+  unit: UnitOfWork,
+  changeSet: ChangeSet,
+  write: Update | Delete,
+  fields: Fields,
+): Promise<TrackedDocument[]> {
+  const query = queryOf(write, fields);
+  const read = query && joinedRead(query, [write], changeSet.deltas.accepts);
+  const { limit, ...options } = selection(write);
+  return select(changeSet, write, [write], fields, read && (await readAhead(unit, changeSet, read, options)));
+}
+
+/** Leaves the joins of a read in the change set, and returns its own documents. Undefined if they were not read. */
+export async function readAhead(
+  unit: UnitOfWork,
+  changeSet: ChangeSet,
+  read: JoinedRead,
+  options?: ReadOptions,
+): Promise<Found[] | undefined> {
+  // Any other reader shows other documents than the server's.
+  const row = changeSet.reader === unit ? await readJoined(unit, read, options) : undefined;
+  for (const answer of row?.answers ?? []) changeSet.learn(answer);
+  return row?.found;
 }
 
 /** About how many bytes an `updateMany` may add to each of its documents. */

@@ -1,20 +1,22 @@
 import type { mongo } from 'mongoose';
 import { type ChangeSet, WrongAssumption } from '../../core/change-set';
 import { guard, type GuardedUpdate, trackGuarded } from '../../core/guard';
+import { joinedReadBack } from '../../core/joined-read';
 import { fieldsFiltered, fieldsReached, watchedFields } from '../../core/reach';
 import { simulateUpdate, simulateUpsert, statementOf, withNewId } from '../../core/simulate';
 import { byId, statementsFor, unchanged } from '../../core/statements';
-import type { TrackedDocument } from '../../core/tracked-document';
+import type { Found, TrackedDocument } from '../../core/tracked-document';
 import { updatedPathsOf, usesPosition } from '../../core/updated-paths';
-import { idOf, isMany, narrowed, returnsDocument, type Update } from '../../core/write';
+import { idOf, isByUniqueKey, isMany, narrowed, returnsDocument, type Update } from '../../core/write';
 import { ALL, type Fields, union } from '../../data/fields';
 import { patch } from '../../data/patch';
 import { overlap, valueAt } from '../../data/path';
-import { type Doc, elementsOf, isDoc, keyOf } from '../../data/values';
+import { type Doc, elementsOf, isDoc, isList, keyOf } from '../../data/values';
 import { Conflict } from '../failures';
+import { asWrongAssumption } from '../flush';
 import { asOperation, confined, decodingOf, effectOf, send, updateResult } from '../send';
 import { driverCollection, type UnitOfWork } from '../unit-of-work';
-import { select, type Staged } from './staged';
+import { readAhead, select, selectAlone, type Staged } from './staged';
 
 /**
  * Enters an update by the least that shows what it does: the update itself, its documents as they are, or failing
@@ -26,10 +28,10 @@ export async function stageUpdate(unit: UnitOfWork, changeSet: ChangeSet, write:
   if (guarded) return stageGuarded(unit, changeSet, write, guarded);
 
   const fields = union(fieldsReached(write), usesPosition(write) ? fieldsFiltered(write) : []);
-  const documents = await select(changeSet, write, [write], fields);
-  // Only a transaction keeps a match from turning up between the read and the write.
-  const inserts =
-    documents.length === 0 && write.options.upsert === true && unit.isOptimistic && unit.mode !== 'none';
+  const documents = await selectAlone(unit, changeSet, write, fields);
+  // A transaction keeps a match from turning up between the read and the write, and a unique key shows it.
+  const isSafe = unit.mode !== 'none' || idOf(write) !== undefined || isByUniqueKey(write);
+  const inserts = documents.length === 0 && write.options.upsert === true && unit.isOptimistic && isSafe;
   const inserted = inserts ? simulateUpsert(write) : undefined;
   // Without a transaction, only a read shows how far an `updateMany` got before it failed.
   const canSimulate = !(isMany(write) && unit.mode === 'none');
@@ -41,7 +43,7 @@ export async function stageUpdate(unit: UnitOfWork, changeSet: ChangeSet, write:
     documents.push(trackUpserted(changeSet, write, inserted._id));
   }
   if (simulated.length === 0 || simulated.includes(undefined))
-    return applyAndReadBack(unit, changeSet, write, documents, fields);
+    return applyAndReadBack(unit, changeSet, write, documents, fields, !isMany(write));
 
   for (const [i, tracked] of documents.entries()) changeSet.put(tracked, simulated[i] ?? null);
   const results: unknown[] = [];
@@ -52,7 +54,9 @@ export async function stageUpdate(unit: UnitOfWork, changeSet: ChangeSet, write:
       const [only] = isMany(write) ? [] : documents;
       const own = inserted ? withNewId(write, inserted) : write;
       const amended = only?.current && sent ? withEffects(own, sent, only.current) : undefined;
-      results.push(await sendAsRead(unit, amended ?? own, inserted ? [] : documents));
+      results.push(
+        await (inserted ? sendAsNew(unit, amended ?? own) : sendAsRead(unit, amended ?? own, documents)),
+      );
       for (const [i, tracked] of documents.entries())
         tracked.stored = amended ? tracked.current : (simulated[i] ?? null);
       sent = documents[0]?.stored;
@@ -78,12 +82,9 @@ function stageGuarded(unit: UnitOfWork, changeSet: ChangeSet, write: Update, gua
       const { name, members } = guarded.edit;
       const at = name.split('.');
       changeSet.clear();
-      const [real] = await select(
-        changeSet,
-        { ...write, filter: byId([tracked.id]) },
-        [write],
-        fieldsReached(write),
-      );
+      changeSet.deltas.accepts = () => false;
+      const byItsId = { ...write, filter: byId([tracked.id]) };
+      const [real] = await selectAlone(unit, changeSet, byItsId, fieldsReached(write));
       const after = real?.current;
       if (!after) return;
       const before = patch(after, [{ at, value: elementsOf(valueAt(after, at)).slice(0, -members.length) }]);
@@ -98,7 +99,7 @@ function stageGuarded(unit: UnitOfWork, changeSet: ChangeSet, write: Update, gua
 
 /** The update, setting also what effects have set in its own document. Undefined if that takes a second statement. */
 function withEffects(write: Update, simulated: Doc, wanted: Doc): Update | undefined {
-  const paths = simulated === wanted ? undefined : updatedPathsOf(write);
+  const paths = simulated === wanted || isList(write.update) ? undefined : updatedPathsOf(write);
   const [statement, ...others] = paths ? statementsFor(write.collection, simulated, wanted, true) : [];
   const { $set, ...rest } = (statement?.update ?? {}) as Record<string, Doc | undefined>;
   if (!$set || Object.keys(rest).length + others.length > 0) return undefined;
@@ -127,6 +128,13 @@ async function sendAsRead(unit: UnitOfWork, write: Update, documents: readonly T
   return result;
 }
 
+/** Sends an upsert that found no match. Without a transaction it must not take one that has turned up since. */
+function sendAsNew(unit: UnitOfWork, write: Update): Promise<unknown> {
+  const options = unit.writeOptions(write);
+  if (unit.mode !== 'none') return send(write, options);
+  return send(narrowed(write, { _id: { $exists: false } }), options).catch(asWrongAssumption);
+}
+
 /** Has the server apply an update to the documents that were read for it, and reads them again. */
 export async function applyAndReadBack(
   unit: UnitOfWork,
@@ -134,6 +142,7 @@ export async function applyAndReadBack(
   write: Update,
   documents: TrackedDocument[],
   fields: Fields,
+  isAlone = false,
 ): Promise<Staged> {
   const upserts = documents.length === 0 && write.options.upsert === true;
   const sending = sendAsRead(unit, upserts ? asUpsert(unit, write) : write, documents);
@@ -148,7 +157,9 @@ export async function applyAndReadBack(
     unit.upserted.set(write, upsertedId);
     documents.push(trackUpserted(changeSet, write, upsertedId));
   }
-  await readBack(unit, changeSet, documents, upserts ? ALL : fields);
+  const [only] = isAlone ? documents : [];
+  const found = only && (await readAhead(unit, changeSet, joinedReadBack(write, only)));
+  await readBack(unit, changeSet, documents, upserts ? ALL : fields, found);
   const sent = documents[0]?.current;
   return { results: [result], finish: () => refreshResult(unit, write, documents[0], sent, result) };
 }
@@ -193,10 +204,12 @@ export async function readBack(
   changeSet: ChangeSet,
   documents: readonly TrackedDocument[],
   fields: Fields,
+  given?: Found[],
 ): Promise<void> {
   const collection = documents[0]?.collection;
   if (!collection) return;
-  for await (const batch of unit.find(collection, { _id: { $in: documents.map(({ id }) => id) } }, fields)) {
+  const filter = { _id: { $in: documents.map(({ id }) => id) } };
+  for await (const batch of given ? [given] : unit.find(collection, filter, fields)) {
     for (const { doc, size } of batch) {
       const tracked = changeSet.tracked(collection, doc._id);
       if (!tracked) continue;

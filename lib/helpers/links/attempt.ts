@@ -1,4 +1,6 @@
 import { refuseArgument } from '../../arguments';
+import type { CollectionInfo } from '../../core/graph';
+import { reachedFrom } from '../../core/reach';
 import { RENAMES } from '../../core/write';
 import { patch } from '../../data/patch';
 import { isWithin, type Location, valueAt } from '../../data/path';
@@ -6,16 +8,17 @@ import { type Doc, elementsOf } from '../../data/values';
 import { modelOf } from '../../documents/data';
 import { followsRemoval } from '../../documents/one-of';
 import { type CallContext, expectTransactionOpen } from '../../engine/context';
-import { isModified } from '../../mongoose';
+import { EXACT, isModified } from '../../mongoose';
 import { expectStored } from '../expect';
+import { reloadsOf, type Written } from '../reload';
 import { ListEdit } from './list-edit';
 import type { Membership } from './membership';
 import type { StoredList } from './place';
 import { editedIn, type Extent, type Job, type Slot, type Subject } from './plans';
 import { statementFor } from './statement';
 
-/** The document as written, unless there was nothing to change or another write came between. */
-type Outcome = Doc | 'unchanged' | 'overtaken';
+/** What was written, unless there was nothing to change or another write came between. */
+type Outcome = Written | 'unchanged' | 'overtaken';
 
 /**
  * Plans on the stored list, and writes on condition that what the plan rests on is still so. The write goes
@@ -35,13 +38,23 @@ export async function attemptEdit(subject: Subject, job: Job, context: CallConte
   try {
     const { collection } = modelOf(place.doc);
     const options = { ...context.options, [RENAMES]: renamesOf(membership, job, stored, slots, wanted) };
-    const { matchedCount } = await collection.updateOne(statement.filter, statement.update, options);
-    return matchedCount === 0 ? 'overtaken' : wanted;
+    const reloads = reloadsOf(place.doc);
+    const returning = { ...options, ...EXACT, returnDocument: 'after' } as const;
+    const doc = await collection.findOneAndUpdate(statement.filter, statement.update, returning);
+    if (!doc) return 'overtaken';
+    const mayBeGone = slots.length <= stored.members.length && deletesOnUpdate(context.collection);
+    return { doc, isLatest: () => !mayBeGone && reloadsOf(place.doc) === reloads };
   } catch (error) {
     if (job.mayRepeat && isRepeatIn(error, stored.at)) return 'unchanged';
     throw error;
   }
 }
+
+/** Whether the effects of an update may delete documents, and so in the end the one that it returns. */
+const deletesOnUpdate = (collection: CollectionInfo) =>
+  reachedFrom(collection).some(({ rules }) =>
+    rules.some((rule) => 'deletesDocument' in rule || 'applyFinalEffects' in rule),
+  );
 
 /** The uses in other documents follow a rename as an effect of the write. */
 function renamesOf(membership: Membership, job: Job, stored: StoredList, slots: Slot[], wanted: Doc) {

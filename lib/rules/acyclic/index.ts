@@ -1,6 +1,7 @@
 import { spansDocuments } from '../../core/audit/validator';
 import type { ChangeSet } from '../../core/change-set';
 import type { Reference } from '../../core/graph';
+import { holdersOf, targetsOf } from '../../core/joins';
 import { type Link, linksOf, loadTargets, type NewLink, newLinks, wasCarried } from '../../core/links';
 import type { Definition } from '../../core/rule';
 import { violation } from '../../core/violations';
@@ -33,6 +34,7 @@ export const acyclic: Definition<Field, Reference> = {
           watches: path.names,
           reads: key.roots,
           ignoresRemoval: true,
+          joins: () => [holdersOf(reference, key), targetsOf(reference)],
           describe: () => [{ field, text: 'acyclic' }],
           audit: 'validate',
           serverValidator: () => spansDocuments(field, 'acyclic'),

@@ -23,6 +23,7 @@ export function guardDerived(collection: CollectionInfo, derived: DerivedField):
     describe: none,
     audit: none,
     serverValidator: none,
+    joins: () => derived.joins?.(derived) ?? [],
     normalize(changes, changeSet) {
       const pending = derived.normalize(derived, changes, changeSet);
       for (const change of changes) shedAddedRepeats(derived.field, change, changeSet);

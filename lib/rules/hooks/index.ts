@@ -1,6 +1,7 @@
 import type { ChangeSet } from '../../core/change-set';
 import type { Reference } from '../../core/graph';
 import { guardLinks } from '../../core/guard';
+import { targetsOf } from '../../core/joins';
 import { entryOf, type Link, linksAround, linksOf, loadTargets } from '../../core/links';
 import { type Definition, type HookCall, none } from '../../core/rule';
 import type { Change, TrackedDocument } from '../../core/tracked-document';
@@ -61,6 +62,8 @@ export const hooks: Definition<Field, Reference> = {
           });
         },
         ignoresRemoval: !isSet(onRemove),
+        // A before hook is asked only about a link whose target is known to exist.
+        joins: () => (beforeAdd ? [targetsOf(reference)] : []),
         // A before hook must not hear of a write that then matches nothing.
         guard: (edit) =>
           field.entry && !beforeAdd && edit.operator !== '$pull'

@@ -1,6 +1,7 @@
 import { spansDocuments } from '../../core/audit/validator';
 import type { ChangeSet } from '../../core/change-set';
 import type { Reference } from '../../core/graph';
+import { holdersOf, targetsOf } from '../../core/joins';
 import { gained, isSymmetric, type Link, linksOf } from '../../core/links';
 import { type Definition, none } from '../../core/rule';
 import { inverseLosingMembers, refuseIrreversible } from '../../core/soft-delete';
@@ -48,6 +49,11 @@ export const onOrphan: Definition<Field, Reference> = {
               );
           },
           applyFinalEffects: (changes, changeSet) => deleteOrphans(reference, changes, changeSet),
+          joins: () =>
+            [targetsOf(reference), holdersOf(reference, reference.path)].map((join) => ({
+              ...join,
+              onRemoval: true,
+            })),
           guard: ({ operator }) => (operator === '$pull' ? undefined : []),
         },
       ];

@@ -1,5 +1,6 @@
 import { spansDocuments } from '../../core/audit/validator';
 import type { Reference } from '../../core/graph';
+import { targetsOf } from '../../core/joins';
 import { linksOf, loadTargets, newLinks, wasCarried } from '../../core/links';
 import { type Definition, none, type Rule } from '../../core/rule';
 import type { Change } from '../../core/tracked-document';
@@ -41,6 +42,7 @@ function holderSide(reference: Reference, own: Field, theirs: Field): Rule {
     describe: () => [{ field: reference.field, text: `same ${own.name}` }],
     audit: 'validate',
     serverValidator: () => spansDocuments(reference.field, 'same'),
+    joins: () => [targetsOf(reference)],
     async validate(changes, changeSet) {
       // When the holder's value changes, its old links are checked like new ones.
       const unchecked = changes.map(({ before, after }) => ({

@@ -26,12 +26,15 @@ describe.each(bothServers)('the cost of a rollup on a %s', (kind) => {
     sales = await Sale.insertMany([1.5, 2.5, 3.5, 4.5, 5.5].map((price) => ({ shop, price })));
   });
 
-  /** The commands that read, each as its collection and the fields that it selects by. */
+  /** The collections that each read takes documents from, and the field that it selects them by. */
   async function reads(write: () => unknown) {
     const commands = (await record(write)).filter(({ name }) =>
       ['find', 'aggregate', 'getMore'].includes(name),
     );
-    return commands.map(({ collection, body }) => `${collection} by ${Object.keys(body.filter ?? {})}`);
+    return commands.flatMap(({ collection, body: { filter, pipeline = [] } }) => [
+      `${collection} by ${Object.keys(filter ?? pipeline[0]?.$match ?? {})}`,
+      ...pipeline.flatMap(({ $lookup }) => ($lookup ? `${$lookup.from} by ${$lookup.foreignField}` : [])),
+    ]);
   }
 
   test.each([0.5, 3, 9])('a new holder of %d reads its target and no other holder', async (price) => {
@@ -50,7 +53,7 @@ describe.each(bothServers)('the cost of a rollup on a %s', (kind) => {
 
   test('the loss of an extreme has the server scan the holders, by their index', async () => {
     const commands = await record(() => sales[4].deleteOne());
-    const scans = commands.filter(({ name }) => name === 'aggregate');
+    const scans = commands.filter(({ name }) => name === 'aggregate').slice(1);
     expect(scans).toHaveLength(1);
     const scan = () => raw.collection('sales').aggregate(scans[0]!.body.pipeline);
     expect(await scan().toArray()).toMatchObject([{ value: 4.5 }]);

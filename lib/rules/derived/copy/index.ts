@@ -2,6 +2,7 @@ import { spansDocuments } from '../../../core/audit/validator';
 import type { DerivedKind } from '../../../core/derived';
 import type { Reference } from '../../../core/graph';
 import { valuesIn } from '../../../core/guard';
+import { targetsOf } from '../../../core/joins';
 import { linksOf, loadTargets } from '../../../core/links';
 import { type Definition, none, type Rule } from '../../../core/rule';
 import type { SetForm } from '../../../core/sets';
@@ -116,11 +117,11 @@ function followLinks(reference: Reference, pairs: readonly Pair[]): Rule {
         const places = surplus(placesOf(before), placesOf(tracked.current), ({ state }) => state);
         return { tracked, places };
       });
-      const targets = await loadTargets(
-        reference,
-        stale.flatMap(({ places }) => places),
-        changeSet,
-      );
+      const links = stale.flatMap(({ places }) => places);
+      // After a rename its target is at hand, though not with what the reference's other rules would need.
+      const isAtHand = links.every(({ value }) => changeSet.tracked(reference.target, value));
+      const targetFields = isAtHand ? pairs.flatMap(({ source }) => source.roots) : reference.targetFields;
+      const targets = await loadTargets({ ...reference, targetFields }, links, changeSet);
       for (const target of targets.values()) target.locked = true;
       for (const { tracked, places } of stale) {
         const edits = places.flatMap((place) => {
@@ -131,6 +132,7 @@ function followLinks(reference: Reference, pairs: readonly Pair[]): Rule {
         changeSet.setDerived(tracked, edits);
       }
     },
+    joins: () => [targetsOf(reference)],
     // A copy goes with its entry. Beside a single link, it has to be cleared.
     ignoresRemoval: path.depth > 0,
     guard: (edit) => (edit.operator === '$push' && valuesIn(edit, path) ? [] : undefined),

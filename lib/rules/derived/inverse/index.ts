@@ -1,7 +1,7 @@
 import { spansDocuments } from '../../../core/audit/validator';
 import type { ChangeSet } from '../../../core/change-set';
 import { applyDelta, type Delta } from '../../../core/deltas';
-import { type DerivedKind, eachHolder } from '../../../core/derived';
+import { type DerivedKind, eachHolder, holdersBehind } from '../../../core/derived';
 import type { DerivedField, DerivedSource, Reference } from '../../../core/graph';
 import {
   counted,
@@ -30,7 +30,7 @@ import { normalizeTotals } from '../protect';
 import { derive, guardSource, needOfSources, scopeShapes } from '../sources';
 import { staleInverses } from './audit';
 import { oneToOne } from './one-to-one';
-import { carryToHolders } from './writable';
+import { carryToHolders, holdersToEdit } from './writable';
 
 const inversesOf = (field: Field): InverseOptions[] =>
   listOf(field.tie?.inverse).map((given) => (typeof given === 'string' ? { path: given } : given));
@@ -85,6 +85,7 @@ const inverseKind: DerivedKind = {
   inputs: () => [],
   normalize: (derived, changes, changeSet) =>
     carryToHolders(derived, normalizeTotals(derived, changes, changeSet).edited, changeSet),
+  joins: holdersToEdit,
   origins: ({ sources }) => sources.map(({ reference }) => reference.field.label),
   audit: staleInverses,
   advice: (source) => `Change ${source} instead.`,
@@ -173,9 +174,11 @@ function listed(derived: DerivedField, source: DerivedSource): Rule {
     }
   }
 
+  const isSoleBacker = () => source.value.name === '_id' && derived.sources.length === 1;
+
   /** Leaves out the members that another holder still stands behind. */
   async function unbacked(removed: readonly Listing[], changeSet: ChangeSet): Promise<readonly Listing[]> {
-    if (source.value.name === '_id' && derived.sources.length === 1) return removed;
+    if (isSoleBacker()) return removed;
     const links = removed.map(({ target }) => ({ value: target }));
     const targets = await loadTargets(reference, links, changeSet);
     const backed = new Map<TrackedDocument | undefined, Set<string>>();
@@ -209,6 +212,10 @@ function listed(derived: DerivedField, source: DerivedSource): Rule {
       const { added, removed } = listingChanges(source, changes);
       await relist(await unbacked(removed, changeSet), added, changeSet);
     },
+    joins: () =>
+      isSoleBacker()
+        ? []
+        : holdersBehind(derived, reference.path).map((join) => ({ ...join, onRemoval: true })),
     guard: (edit) => guardSource(source, edit),
     applyToSet: (source.where ?? source.entryWhere) ? undefined : relistSet,
   };

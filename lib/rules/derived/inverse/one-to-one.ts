@@ -1,7 +1,8 @@
 import { spansDocuments } from '../../../core/audit/validator';
 import type { ChangeSet } from '../../../core/change-set';
-import { eachHolder } from '../../../core/derived';
+import { eachHolder, holdersBehind } from '../../../core/derived';
 import type { DerivedField, DerivedSource } from '../../../core/graph';
+import { targetsOf } from '../../../core/joins';
 import {
   counted,
   isOwnInverse,
@@ -46,11 +47,19 @@ export function oneToOne(derived: DerivedField, source: DerivedSource): Rule {
     describe: none,
     audit: 'validate',
     serverValidator: () => spansDocuments(reference.field, 'inverse'),
+    joins: () => [
+      targetsOf(reference),
+      ...holdersBehind(derived, reference.path),
+      // A partner's link leads back to the written document.
+      ...(symmetric ? holdersBehind(derived, reference.key) : []),
+    ],
     async applyEffects(changes, changeSet) {
-      const links = changes.flatMap(({ before, after }) => [
-        ...counted(source, before),
-        ...counted(source, after),
-      ]);
+      const links = changes.flatMap(({ before, after }) => {
+        const [was, now] = [counted(source, before), counted(source, after)];
+        // A link that stays concerns its target only if its holder has another name there.
+        if (!equal(valuesOf(source, before), valuesOf(source, after))) return [...was, ...now];
+        return [...surplus(now, was, ({ key }) => key), ...surplus(was, now, ({ key }) => key)];
+      });
       const targets = await loadTargets(reference, links, changeSet);
       const holders = await holdersOf(targets, changeSet);
       const departures = new Set(

@@ -2,6 +2,7 @@ import { type ChangeSet, ID } from '../../../core/change-set';
 import { builtAt, newEntry, withinEntry } from '../../../core/edits/entries';
 import { replaceOrPull } from '../../../core/edits/replace-or-pull';
 import type { DerivedField, DerivedSource, Reference } from '../../../core/graph';
+import { fieldsToChange, type Join } from '../../../core/joins';
 import { counted, isOwnInverse, listable, namesOf } from '../../../core/links';
 import type { Change } from '../../../core/tracked-document';
 import { violation } from '../../../core/violations';
@@ -53,6 +54,15 @@ export async function carryToHolders(
         withinEntry(reference.field, tracked.current, link(source, tracked.current, gains)),
       );
   }
+}
+
+/** What `carryToHolders` reads. */
+export function holdersToEdit({ field, sources: [source] }: DerivedField): Join[] {
+  if (!source?.writable || isOwnInverse(source.reference, field)) return [];
+  const { holder } = source.reference;
+  return [
+    { from: field.values, collection: holder, path: ID, fields: fieldsToChange(holder, namesOf(source)) },
+  ];
 }
 
 const membersOf = ({ path }: Field, doc: Doc | null) =>

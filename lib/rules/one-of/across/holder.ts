@@ -1,4 +1,5 @@
 import type { ChangeSet } from '../../../core/change-set';
+import { targetsOf } from '../../../core/joins';
 import { linksOf, loadTargets, wasCarried } from '../../../core/links';
 import { none, type Rule } from '../../../core/rule';
 import type { Change, TrackedDocument } from '../../../core/tracked-document';
@@ -49,6 +50,7 @@ export function holderSide(uses: UsePath): Rule {
       });
     },
     ignoresRemoval: true,
+    joins: () => [targetsOf(reference)],
   };
 }
 
