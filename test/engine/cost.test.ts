@@ -160,6 +160,17 @@ describe('the commands of a write', () => {
     expect(commands.slice(0, -1).map(({ name, collection }) => `${name} ${collection}`)).toEqual(expected);
   });
 
+  test('include no read of a new document, which still shows its copy, alone or among others', async () => {
+    const posts = await Post.insertMany(each((n) => ({ title: `Post ${n}` })));
+    const titles: string[] = [];
+    const create = async (n: number) => (titles[n] = (await Comment.create({ post: posts[n]._id })).title);
+    const commands = [...(await record(() => create(0))), ...(await record(() => Promise.all(each(create))))];
+    expect(titles).toEqual(each((n) => `Post ${n}`));
+    expect(commands.filter(({ name, collection }) => name === 'find' && collection === 'comments')).toEqual(
+      [],
+    );
+  });
+
   test('name the real position of a missing target in a list that was not read', async () => {
     const error = await errorOf(Event.updateOne({ _id: events[0] }, push(newId())));
     expect(Object.keys(error.errors)).toEqual(['guests.1.user']);

@@ -1,6 +1,7 @@
 import { mongo } from 'mongoose';
 import { installValidators, repair, verify } from 'mongoose-ties';
 import { connect } from '../support';
+import { errorOf, reasonOf } from '../support/database';
 import { type App, newId, openApp, openRelayed } from './support/app';
 import { guestsOf } from './support/audit';
 import { perform, tally } from './support/calls';
@@ -118,6 +119,64 @@ describe('on a standalone server', () => {
     expect(outcomes).toEqual(posts.map((_, index) => (index === 10 ? 'not found' : 'ok')));
     expect(await app.contents()).toMatchObject({ posts: [], users: [{ postCount: 0 }] });
     expect(commands.filter(({ name }) => name === 'update').length).toBeLessThan(5);
+  });
+
+  test('a refused pipeline update is never sent, so no reader can see it', async () => {
+    const app = await openApp('standalone');
+    const { relay, Post } = await openRelayed(app);
+    const _id = await app.one('Post', { author: await app.one('User') });
+    const stages = [{ $set: { author: new mongo.ObjectId() } }];
+    const [error, commands] = await relay.during(() =>
+      errorOf(Post.updateOne({ _id }, stages, { updatePipeline: true })),
+    );
+    expect(reasonOf(error)).toBe('exists');
+    expect(commands.filter(isWrite)).toEqual([]);
+  });
+
+  test.each([1, 8])(
+    'each of %i pipeline updates has the effects of a field that another process changed after its preview',
+    async (count) => {
+      const app = await openApp('standalone');
+      const { relay, Post } = await openRelayed(app);
+      const [author, planned, heir] = (await app.many('User', 3)).map((id) => new mongo.ObjectId(id));
+      const posts = await app.many('Post', count, () => ({ author }));
+      const bequeath = (next: unknown) => app.raw.collection('posts').updateMany({}, { $set: { next } });
+      await bequeath(planned);
+
+      const stages = [{ $set: { author: '$next' } }];
+      let writes = 0;
+      await relay.during(
+        () => Promise.all(posts.map((_id) => Post.updateOne({ _id }, stages, { updatePipeline: true }))),
+        async (command) => {
+          if (isWrite(command) && writes++ === 0) await bequeath(heir);
+        },
+      );
+      expect(await app.contents()).toMatchObject({
+        posts: posts.map(() => ({ author: String(heir) })),
+        users: [{ postCount: 0 }, { postCount: 0 }, { postCount: count }],
+      });
+    },
+  );
+
+  test('an upsert updates the document that another process inserted after its read', async () => {
+    const app = await openApp('standalone');
+    const { relay, Post } = await openRelayed(app);
+    const [[first, second], _id] = [await app.many('User', 2), newId()];
+    let writes = 0;
+    const [result] = await relay.during(
+      () => Post.updateOne({ _id }, { author: second }, { upsert: true }),
+      async (command) => {
+        if (!isWrite(command) || writes++ > 0) return;
+        const author = new mongo.ObjectId(first);
+        await app.raw.collection('posts').insertOne({ _id: new mongo.ObjectId(_id), author });
+        await app.raw.collection<any>('users').updateOne({ _id: author }, { $inc: { postCount: 1 } });
+      },
+    );
+    expect(result).toMatchObject({ matchedCount: 1, upsertedCount: 0 });
+    expect(await app.contents()).toMatchObject({
+      posts: [{ author: second }],
+      users: [{ postCount: 0 }, { postCount: 1 }],
+    });
   });
 
   test('the plugin warns once that there are no transactions', async () => {
