@@ -4,10 +4,10 @@ import type { Fields } from '../data/fields';
 import { type Doc, isScalar, keyOf, mayBeReordered, storable } from '../data/values';
 import type { CollectionInfo } from './graph';
 import { joinsFor, type KeyedJoin } from './joins';
-import { canPreview, notePreview, termsIn } from './previews';
+import { canPreview, fieldsReadBy, notePreview, termsIn } from './previews';
 import { type Answer, measured, projectionOf } from './reads';
 import { statementOf } from './simulate';
-import { byId } from './statements';
+import { byId, noticesAll } from './statements';
 import type { Found, TrackedDocument } from './tracked-document';
 import { type Delete, idOf, isMany, type Update, type Write } from './write';
 
@@ -79,6 +79,8 @@ export function joinedReadBack(
 /** The answer is one document. Its parts share this much, and a part with a document past its share is void. */
 const BYTES = 12 * 1024 * 1024;
 const MOST_KEY_BYTES = 256;
+/** Of the keys that a document holds, a write may concern one. Past this size, fetching the others costs more than a read. */
+const MOST_GUESSED_BYTES = 16 * 1024;
 
 /** A transaction allows no `$unionWith`. `$facet` gives the joins a row even if no document matches. */
 export function pipelineOf({ collection, filter, limit, fields, joins, most, previewed }: JoinedRead): Doc[] {
@@ -89,20 +91,30 @@ export function pipelineOf({ collection, filter, limit, fields, joins, most, pre
     return [`after${i}`, [...stages, ...shaped(fields, share / previewed.length)]];
   });
   const $facet = { own: shaped(fields, share / limit), ...Object.fromEntries(previews) };
+  const own = [{ $match: filter ?? { _id: { $in: [] } } }, { $limit: limit }, { $facet }];
+  if (joins.length === 0) return own;
 
-  // `$lookup` takes an empty list for null, which many documents may have.
-  const unused = [new collection.model.base.mongo.ObjectId()];
-  const lookups = joins.flatMap((join, i) => {
-    const [keys, as] = [`keys${i}`, `found${i}`];
-    const { collection: from, path } = join;
-    const pipeline = [{ $match: path.kind() }, { $limit: most + 1 }, ...shaped(join.fields, share / most)];
-    return [
-      { $set: { [keys]: keysOf(join, Object.keys($facet), most) } },
-      { $set: { [as]: { $cond: [{ $size: `$${keys}` }, `$${keys}`, unused] } } },
-      { $lookup: { from: from.name, localField: as, foreignField: path.name, pipeline, as } },
-    ];
+  const keys = joins.map((join, i): [string, Doc] => [`keys${i}`, keysOf(join, Object.keys($facet), most)]);
+  const lookups = joins.map(({ collection: from, path, fields, takesHeld }, i): [string, Doc[]] => {
+    const bytes = Math.min(share / most, takesHeld ? MOST_GUESSED_BYTES : Infinity);
+    const pipeline = [{ $match: path.kind() }, { $limit: most + 1 }, ...shaped(fields, bytes)];
+    const $lookup = {
+      from: from.name,
+      localField: `keys${i}`,
+      foreignField: path.name,
+      pipeline,
+      as: 'found',
+    };
+    // `$lookup` takes an empty list for null, which many documents may have.
+    const hasKeys = { $match: { [`keys${i}`]: { $ne: [] } } };
+    return [`found${i}`, [hasKeys, { $lookup }, { $unwind: '$found' }, { $replaceWith: '$found' }]];
   });
-  return [{ $match: filter ?? { _id: { $in: [] } } }, { $limit: limit }, { $facet }, ...lookups];
+  return [
+    ...own,
+    { $set: Object.fromEntries(keys) },
+    { $facet: { row: [{ $limit: 1 }], ...Object.fromEntries(lookups) } },
+    { $replaceWith: { $mergeObjects: [{ $first: '$row' }, '$$ROOT', { row: null }] } },
+  ];
 }
 
 /** Projects documents, and leaves of one that is too large nothing, not even an `_id`. */
@@ -145,7 +157,9 @@ export function readRow(row: Doc, read: JoinedRead): Row | undefined {
   for (const [i, write] of read.previewed.entries()) {
     const [after] = part(`after${i}`, read) ?? [];
     const before = after && found.find(({ doc }) => keyOf(doc._id) === keyOf(after.doc._id));
-    if (before) notePreview(write, before.doc, after.doc);
+    // Without a transaction, a preview holds only if the update can ask that its inputs be as they were.
+    if (before && noticesAll(before.doc, fieldsReadBy(write), before.size))
+      notePreview(write, before.doc, after.doc);
   }
   const answers = read.joins.flatMap((join, i): Answer[] => {
     const { collection, path, fields } = join;

@@ -7,7 +7,7 @@ import { takesDeltas } from './deltas';
 import type { ActiveRule, CollectionInfo, Reference } from './graph';
 import { namedAt } from './named-targets';
 import { rulesReached, rulesWatching } from './reach';
-import { updatedPathsOf } from './updated-paths';
+import { type UpdatedPath, updatedPathsOf } from './updated-paths';
 import type { Write } from './write';
 
 /** The documents of `collection` that have at `path` a key which the written document has, or gets, at `from`. */
@@ -58,7 +58,8 @@ export function joinsFor(
   for (const write of writes) {
     const mayInsert = write.kind === 'insert' || write.options.upsert;
     const rules = mayInsert ? write.collection.rules : rulesReached(write);
-    for (const join of rules.flatMap((rule) => joinsOf(rule, isUnread)).filter(isJoinable)) {
+    const concerned = rules.filter((rule) => !(rule.ignoresRemoval && onlyUnlinks(write, rule)));
+    for (const join of concerned.flatMap((rule) => joinsOf(rule, isUnread)).filter(isJoinable)) {
       const { named, takesHeld } = keysFor(write, join);
       if (named.length === 0 && !takesHeld) continue;
       const { from, collection, path } = join;
@@ -96,15 +97,31 @@ function isJoinable({ from, collection, path }: Join): boolean {
   return !collection.collated && path.depth <= 1 && isSpelled(from) && isSpelled(path);
 }
 
+/** Whether a write edits `path`, and every such edit passes `test`. */
+function editsOnly(write: Write, path: Path, test: (edit: UpdatedPath) => unknown): boolean {
+  const paths = write.kind === 'update' ? updatedPathsOf(write) : undefined;
+  const edits = paths?.filter(({ name }) => overlap(name, path.name)) ?? [];
+  return edits.length > 0 && edits.every(test);
+}
+
+const onlyUnlinks = (write: Write, { reference, collection }: ActiveRule) =>
+  reference?.holder === collection &&
+  editsOnly(
+    write,
+    reference.path,
+    ({ operator, operand }) => /^\$(pull|pop|unset)/.test(operator) || operand === null,
+  );
+
 /** A push, and a pull of named members, concern none of the keys that stay in their list. */
 function keysFor(write: Write, { from, onRemoval }: Join): Pick<KeyedJoin, 'named' | 'takesHeld'> {
   const named = namedAt(write, from);
-  const paths = write.kind === 'update' ? updatedPathsOf(write) : undefined;
-  const edits = paths?.filter(({ name }) => overlap(name, from.name)) ?? [];
-  const only = (test: (edit: (typeof edits)[number]) => unknown) => edits.length > 0 && edits.every(test);
   const adds =
     write.kind === 'insert' ||
-    only(({ operator, operand }) => ['$push', '$addToSet'].includes(operator) && appended(operand));
-  const pulls = named.length > 0 && only(({ operator }) => operator.startsWith('$pull'));
+    editsOnly(
+      write,
+      from,
+      ({ operator, operand }) => ['$push', '$addToSet'].includes(operator) && appended(operand),
+    );
+  const pulls = named.length > 0 && editsOnly(write, from, ({ operator }) => operator.startsWith('$pull'));
   return { named: onRemoval && !pulls ? [] : named, takesHeld: !adds && !pulls };
 }

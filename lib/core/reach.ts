@@ -55,12 +55,9 @@ export function fieldsReached(write: Update | Delete): Fields {
 /** The top-level fields that a write's filter names. */
 export const fieldsFiltered = ({ filter }: Update | Delete): string[] => namesIn(filter).map(rootOf);
 
-/** The top-level fields that the rules of a write go by, for those that name any, and those that its pipeline reads. */
+/** The top-level fields that the rules of a write go by, for those that name any. */
 export const watchedFields = (write: Update): string[] =>
-  distinct([
-    ...rulesReached(write).flatMap(({ fields }) => (fields === ALL ? [] : fields)),
-    ...fieldsReadBy(write),
-  ]);
+  distinct(rulesReached(write).flatMap(({ fields }) => (fields === ALL ? [] : fields)));
 
 /** The collection, and all that the effects of a write to it could reach. */
 export function reachedFrom(start: CollectionInfo): CollectionInfo[] {

@@ -123,13 +123,19 @@ function pullOf(removed: readonly unknown[], kept: readonly unknown[]): Doc | un
 /** A condition that quoted more than this could make its command too large. */
 const MOST_QUOTED_BYTES = 4 * 1024 * 1024;
 
+const isComparable = (doc: Doc, name: string) => !mayBeReordered(doc[name]) && hasPlainNames({ [name]: 1 });
+
+/** Whether `unchanged` notices any change of these fields. */
+export const noticesAll = (doc: Doc, fields: readonly string[], size: number): boolean =>
+  fields.every((name) => isComparable(doc, name) && size <= MOST_QUOTED_BYTES);
+
 /**
  * Conditions that hold while `fields` are as in `doc`. As expressions, they leave the meaning of `$` alone.
  * In a document whose `size` is large, they only compare the lengths of arrays.
  */
 export function unchanged(doc: Doc, fields: readonly string[], size = 0): Doc[] {
   return fields
-    .filter((name) => !mayBeReordered(doc[name]) && hasPlainNames({ [name]: 1 }))
+    .filter((name) => isComparable(doc, name))
     .flatMap((name): Doc[] => {
       const [stored, value] = [`$${name}`, doc[name]];
       if (value === undefined) return [{ $eq: [{ $type: stored }, 'missing'] }];

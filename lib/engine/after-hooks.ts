@@ -7,10 +7,16 @@ import { aborting, type CallContext } from './context';
 import { afterMS } from './deadline';
 import { withLock } from './lock';
 
+let called = 0;
+
+/** A hook may write, so what a write stored is known to be the latest only while this count stands still. */
+export const afterHooksCalled = (): number => called;
+
 /** Calls the after hooks in `hookCalls`, and empties it. A failure goes to `onHookError`, never to the caller. */
 export async function callAfterHooks(hookCalls: HookCall[]): Promise<void> {
   for (const { collection, event: link, after } of hookCalls.splice(0)) {
     const event = { ...link, session: undefined };
+    called++;
     try {
       await after?.(event);
     } catch (error) {

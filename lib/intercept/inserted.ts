@@ -3,6 +3,7 @@ import type { CollectionInfo } from '../core/graph';
 import type { Insert } from '../core/write';
 import { obtain } from '../data/collections';
 import { type Doc, keyOf, storable } from '../data/values';
+import { afterHooksCalled } from '../engine/after-hooks';
 
 export interface Receipt {
   /** The document as it was stored, once an insert of its own has succeeded. */
@@ -24,9 +25,10 @@ export function withReceipt(write: Insert, run: (write: Insert) => Promise<unkno
   const byId = receipts.get(write.collection);
   const receipt = byId?.size ? byId.get(keyOf(storable(write.doc._id))) : undefined;
   if (!receipt) return run(write);
+  const hooks = afterHooksCalled();
   let sent: Doc | undefined;
   return run({ ...write, onSend: (doc) => (sent = doc) }).then((result) => {
-    receipt.stored = sent;
+    if (afterHooksCalled() === hooks) receipt.stored = sent;
     return result;
   });
 }

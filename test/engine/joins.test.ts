@@ -4,7 +4,7 @@ import { bothServers } from '../support';
 import { database, newId, ref } from '../support/database';
 
 describe.each(bothServers)('the read ahead of a write on a %s', (kind) => {
-  const { model, connection, raw, read, record, refuses, stored } = database(kind);
+  const { model, connection, raw, read, refuses, stored } = database(kind);
   const Tag = model('Tag', {
     name: { type: String, unique: true },
     best: Number,
@@ -15,12 +15,17 @@ describe.each(bothServers)('the read ahead of a write on a %s', (kind) => {
     title: String,
     score: Number,
     tags: [ref('Tag', { inverse: 'posts', rollup: { path: 'best', max: 'score' } })],
+    quotes: [{ tag: ref('Tag', { copy: { text: 'text' } }), text: String }],
     topic: ref('Tag', { copy: { text: 'text' } }),
     text: String,
     label: { type: String, ref: 'Tag', tie: { foreignField: 'name' } },
   });
   const Desk = model('Desk', { owner: ref('Person', { inverse: 'desk' }) });
-  const Person = model('Person', { desk: ref('Desk') });
+  const Person = model('Person', { desk: ref('Desk'), home: ref('Folder') });
+  const Folder = model('Folder', {
+    parent: { ...ref('Folder', { acyclic: true, onDelete: 'ignore' }), index: false },
+    owner: { ...ref('Person', { inverse: 'home', onDelete: 'ignore' }), index: false },
+  });
   const bare = newId();
   const many = (Model: any, length: number, make: (n: number) => object) =>
     Model.insertMany(Array.from({ length }, (_, n) => make(n)));
@@ -67,6 +72,19 @@ describe.each(bothServers)('the read ahead of a write on a %s', (kind) => {
     expect((await stored(Post)).map(({ label }) => label)).toEqual([undefined, 'red']);
   });
 
+  /** What the server did for the aggregations of `write`. */
+  async function profile(write: () => PromiseLike<unknown>) {
+    await raw.setProfilingLevel('all');
+    await write();
+    await raw.setProfilingLevel('off');
+    const reads = await raw
+      .collection('system.profile')
+      .find({ 'command.aggregate': { $exists: true } })
+      .toArray();
+    await raw.dropCollection('system.profile');
+    return reads;
+  }
+
   test.each<[string, (desk: any, person: any) => PromiseLike<unknown>]>([
     ['a move', ({ _id }, owner) => Desk.updateOne({ _id }, { owner })],
     ['a new document', (_, owner) => Desk.create({ owner })],
@@ -76,13 +94,25 @@ describe.each(bothServers)('the read ahead of a write on a %s', (kind) => {
     const people = await many(Person, 101, () => ({}));
     const [desk] = await many(Desk, 200, (n) => ({ owner: n < 100 ? people[n] : undefined }));
     await Desk.create({ _id: bare });
+    const [first] = await profile(() => write(desk, people[100]));
+    expect(first?.docsExamined).toBeLessThan(10);
+  });
 
-    await raw.setProfilingLevel('all');
-    const commands = await record(() => write(desk, people[100]));
-    await raw.setProfilingLevel('off');
-    const reads = await raw.collection('system.profile').find({ 'command.aggregate': 'desks' }).toArray();
-    await raw.dropCollection('system.profile');
-    expect(commands[0]?.name).toBe('aggregate');
-    expect(reads[0]?.docsExamined).toBeLessThan(10);
+  test.each<[string, () => PromiseLike<unknown>]>([
+    ['a link that goes', () => Folder.updateOne({ _id: bare }, { parent: null })],
+    ['a document with no link', () => Folder.deleteOne({ _id: bare })],
+  ])('searches no path that lacks an index for %s', async (_, write) => {
+    await many(Folder, 100, () => ({}));
+    await Folder.create({ _id: bare });
+    expect((await profile(write)).filter(({ docsExamined }) => docsExamined > 10)).toEqual([]);
+  });
+
+  test('leaves out large targets that the write may not concern', async () => {
+    const tags = await many(Tag, 8, (n) => ({ name: `t${n}`, text: 'x'.repeat(20_000) }));
+    const { _id, quotes } = await Post.create({ quotes: tags.map((tag) => ({ tag })) });
+    const reads = await profile(() => Post.updateOne({ _id }, { 'quotes.0.tag': tags[1] }));
+    expect(reads).toMatchObject([{}]);
+    // The post itself has a copy of each text.
+    expect(reads[0]?.responseLength).toBeLessThan(quotes.length * 20_000 + 10_000);
   });
 });

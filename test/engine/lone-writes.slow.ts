@@ -77,7 +77,8 @@ describe.each(bothServers)('a lone write on a %s', (kind) => {
     const listForms: Form[] = [
       ['$push', 1, (target) => Holder.updateOne({ _id }, { $push: { to: target } })],
       ['$push by a slug', 1, (target) => Holder.updateOne({ slug: 'old' }, { $push: { to: target } })],
-      ['links().add', 2, (target) => links(holder, 'to').add(target)],
+      // An after hook may write, so the document is read again.
+      ['links().add', name === 'after hooks' ? 3 : 2, (target) => links(holder, 'to').add(target)],
     ];
     const linking: Form[] = [
       ...(isList ? listForms : []),

@@ -158,6 +158,31 @@ describe('on a standalone server', () => {
     },
   );
 
+  test.each<[string, string, object]>([
+    ['a plain field', 'next', {}],
+    ['a field with numbers for names', 'next.2030.heir', {}],
+    ['a field of a large document', 'next', { text: 'x'.repeat(5_000_000) }],
+  ])('a pipeline update is not held up or misled by %s that keeps changing', async (_, path, more) => {
+    const app = await openApp('standalone');
+    const { relay, Post } = await openRelayed(app, { timeoutMS: 5_000 });
+    const [author, ...heirs] = (await app.many('User', 3)).map((id) => new mongo.ObjectId(id));
+    const _id = await app.one('Post', { author });
+    let turn = 0;
+    const posts = app.raw.collection('posts');
+    const bequeath = () => posts.updateOne({}, { $set: { ...more, [path]: heirs[turn++ % 2] } });
+    await bequeath();
+
+    await relay.during(
+      () => Post.updateOne({ _id }, [{ $set: { author: `$${path}` } }], { updatePipeline: true }),
+      async (command) => {
+        if (isWrite(command)) await bequeath();
+      },
+    );
+    const counted = await app.raw.collection('users').find({ postCount: 1 }).toArray();
+    expect(counted).toMatchObject([{ _id: (await posts.findOne())!.author }]);
+    expect(counted).not.toMatchObject([{ _id: author }]);
+  });
+
   test('an upsert updates the document that another process inserted after its read', async () => {
     const app = await openApp('standalone');
     const { relay, Post } = await openRelayed(app);

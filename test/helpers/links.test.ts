@@ -50,6 +50,15 @@ describe.each(servers)('links on a %s', (kind) => {
     { timestamps: true },
   );
   const Album = db.model('Album', { photos: { type: [String], tie: { onEmpty: 'delete' } } });
+  const afterAdd = async ({ holderId }) => {
+    await Desk.updateOne({ _id: holderId }, { $push: { log: 'added' }, $inc: { __v: 1 } });
+    await User.updateOne({ _id: ada._id }, { name: 'Seated' });
+  };
+  const Desk = db.model('Desk', {
+    keys: { type: [String], index: { unique: true, partialFilterExpression: { keys: { $type: 'string' } } } },
+    seats: [{ user: ref('User', { afterAdd, copy: { name: 'name' } }), name: String }],
+    log: [String],
+  });
 
   let ada, bob, party;
   beforeEach(async () => {
@@ -317,6 +326,21 @@ describe.each(servers)('links on a %s', (kind) => {
     await links(album, 'photos').remove('a');
     expect([await db.read(album), album.$isDeleted(), album.photos.length]).toEqual([null, true, 0]);
     expect((await errorOf(links(album, 'photos').add('b'))).name).toBe('DocumentNotFoundError');
+  });
+
+  test("an error of the server reaches the caller as the driver's own", async () => {
+    const [, desk] = await Desk.insertMany([{ keys: ['k'] }, {}]);
+    expect((await errorOf(links(desk, 'keys').add('k'))).code).toBe(11000);
+  });
+
+  test('the document shows what an after hook wrote, as does a new one', async () => {
+    const desk = await Desk.create({ seats: [{ user: ada }] });
+    expect(desk.seats[0].name).toBe('Seated');
+
+    const loaded = await Desk.findById(desk._id);
+    await links(loaded, 'seats').add(bob);
+    await loaded.set('log.1', 'edited').save();
+    expect(await db.read(desk)).toMatchObject({ log: ['added', 'edited'] });
   });
 
   test('withoutTies turns its rules off', async () => {

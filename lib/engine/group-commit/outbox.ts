@@ -1,5 +1,6 @@
 import type { mongo } from 'mongoose';
 import { type ChangeSet, WrongAssumption } from '../../core/change-set';
+import { fieldsReadBy } from '../../core/previews';
 import { fieldsFiltered, watchedFields } from '../../core/reach';
 import { asData, statementOf, withId, withNewId } from '../../core/simulate';
 import { type BulkOperation, byId, unchanged } from '../../core/statements';
@@ -226,7 +227,7 @@ const aimedAt = (write: Update, tracked: TrackedDocument | undefined) =>
  * matched nothing would not tell which statement it was, so this one raises an error, which stops the command there.
  */
 function failingIfChanged(write: Update, doc: Doc, size: number): Update {
-  const fields = distinct([...watchedFields(write), ...fieldsFiltered(write)]);
+  const fields = distinct([...watchedFields(write), ...fieldsFiltered(write), ...fieldsReadBy(write)]);
   const isUnchanged = { $and: unchanged(doc, fields, size).map(({ $expr }) => $expr) };
   const failure = { $toInt: { $concat: ['changed ', { $type: '$_id' }] } };
   const statement = statementOf(write);

@@ -73,8 +73,9 @@ export async function readAhead(
   read: JoinedRead,
   options?: ReadOptions,
 ): Promise<Found[] | undefined> {
+  const wanted = unit.isOptimistic ? read : { ...read, previewed: [] };
   // Any other reader shows other documents than the server's.
-  const row = changeSet.reader === unit ? await readJoined(unit, read, options) : undefined;
+  const row = changeSet.reader === unit ? await readJoined(unit, wanted, options) : undefined;
   for (const answer of row?.answers ?? []) changeSet.learn(answer);
   return row?.found;
 }

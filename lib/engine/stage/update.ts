@@ -2,12 +2,14 @@ import type { mongo } from 'mongoose';
 import { type ChangeSet, WrongAssumption } from '../../core/change-set';
 import { guard, type GuardedUpdate, trackGuarded } from '../../core/guard';
 import { joinedReadBack } from '../../core/joined-read';
+import { fieldsReadBy } from '../../core/previews';
 import { fieldsFiltered, fieldsReached, watchedFields } from '../../core/reach';
 import { simulateUpdate, simulateUpsert, statementOf, withNewId } from '../../core/simulate';
 import { byId, statementsFor, unchanged } from '../../core/statements';
 import type { Found, TrackedDocument } from '../../core/tracked-document';
 import { updatedPathsOf, usesPosition } from '../../core/updated-paths';
 import { idOf, isByUniqueKey, isMany, narrowed, returnsDocument, type Update } from '../../core/write';
+import { distinct } from '../../data/collections';
 import { ALL, type Fields, union } from '../../data/fields';
 import { patch } from '../../data/patch';
 import { overlap, valueAt } from '../../data/path';
@@ -54,8 +56,9 @@ export async function stageUpdate(unit: UnitOfWork, changeSet: ChangeSet, write:
       const [only] = isMany(write) ? [] : documents;
       const own = inserted ? withNewId(write, inserted) : write;
       const amended = only?.current && sent ? withEffects(own, sent, only.current) : undefined;
+      const final = amended ?? own;
       results.push(
-        await (inserted ? sendAsNew(unit, amended ?? own) : sendAsRead(unit, amended ?? own, documents)),
+        await (inserted ? sendAsNew(unit, final) : sendAsRead(unit, final, documents, fieldsReadBy(write))),
       );
       for (const [i, tracked] of documents.entries())
         tracked.stored = amended ? tracked.current : (simulated[i] ?? null);
@@ -111,12 +114,20 @@ function withEffects(write: Update, simulated: Doc, wanted: Doc): Update | undef
     : { ...write, update: { ...update, $set: { ...update.$set, ...$set } } };
 }
 
-/** Sends an update, kept to the documents that were read. Without a transaction, a single one must still be as it was. */
-async function sendAsRead(unit: UnitOfWork, write: Update, documents: readonly TrackedDocument[]) {
+/**
+ * Sends an update, kept to the documents that were read. Without a transaction, a single one must still be as it was,
+ * also in the `inputs` of a preview.
+ */
+async function sendAsRead(
+  unit: UnitOfWork,
+  write: Update,
+  documents: readonly TrackedDocument[],
+  inputs: readonly string[] = [],
+) {
   const ids = documents.map(({ id }) => id);
   const single = isMany(write) ? undefined : documents[0];
   const doc = unit.mode === 'none' && !projectsPosition(write) ? single?.stored : undefined;
-  const guards = doc ? unchanged(doc, watchedFields(write), single?.size) : [];
+  const guards = doc ? unchanged(doc, distinct([...watchedFields(write), ...inputs]), single?.size) : [];
   const options = unit.writeOptions(write);
   if (options.upsert && ids.length === 0) return send(write, options);
   unit.lastWritten = { collection: write.collection, ids };
@@ -124,8 +135,9 @@ async function sendAsRead(unit: UnitOfWork, write: Update, documents: readonly T
     narrowed(confined(write, ids), ...guards),
     options.upsert ? { ...options, upsert: false } : options,
   );
-  if (single && effectOf(result).reached === 0) throw new Conflict();
-  return result;
+  if (!single || effectOf(result).reached > 0) return result;
+  // A busy input could void every preview, so the next attempt does without one.
+  throw inputs.length > 0 ? new WrongAssumption(true) : new Conflict();
 }
 
 /** Sends an upsert that found no match. Without a transaction it must not take one that has turned up since. */

@@ -7,6 +7,7 @@ import { isWithin, type Location, valueAt } from '../../data/path';
 import { type Doc, elementsOf } from '../../data/values';
 import { modelOf } from '../../documents/data';
 import { followsRemoval } from '../../documents/one-of';
+import { afterHooksCalled } from '../../engine/after-hooks';
 import { type CallContext, expectTransactionOpen } from '../../engine/context';
 import { EXACT, isModified } from '../../mongoose';
 import { expectStored } from '../expect';
@@ -19,6 +20,9 @@ import { statementFor } from './statement';
 
 /** What was written, unless there was nothing to change or another write came between. */
 type Outcome = Written | 'unchanged' | 'overtaken';
+
+/** The options of a command also decode its error, whose `code` has to be a JavaScript number. */
+const DECODING = { ...EXACT, promoteValues: true, promoteLongs: true };
 
 /**
  * Plans on the stored list, and writes on condition that what the plan rests on is still so. The write goes
@@ -38,12 +42,13 @@ export async function attemptEdit(subject: Subject, job: Job, context: CallConte
   try {
     const { collection } = modelOf(place.doc);
     const options = { ...context.options, [RENAMES]: renamesOf(membership, job, stored, slots, wanted) };
-    const reloads = reloadsOf(place.doc);
-    const returning = { ...options, ...EXACT, returnDocument: 'after' } as const;
+    const [reloads, hooks] = [reloadsOf(place.doc), afterHooksCalled()];
+    const returning = { ...options, ...DECODING, returnDocument: 'after' } as const;
     const doc = await collection.findOneAndUpdate(statement.filter, statement.update, returning);
     if (!doc) return 'overtaken';
     const mayBeGone = slots.length <= stored.members.length && deletesOnUpdate(context.collection);
-    return { doc, isLatest: () => !mayBeGone && reloadsOf(place.doc) === reloads };
+    const mayBeStale = mayBeGone || afterHooksCalled() !== hooks;
+    return { doc, isLatest: () => !mayBeStale && reloadsOf(place.doc) === reloads };
   } catch (error) {
     if (job.mayRepeat && isRepeatIn(error, stored.at)) return 'unchanged';
     throw error;
