@@ -83,7 +83,7 @@ const MOST_KEY_BYTES = 256;
 const MOST_GUESSED_BYTES = 16 * 1024;
 
 /** A transaction allows no `$unionWith`. `$facet` gives the joins a row even if no document matches. */
-export function pipelineOf({ collection, filter, limit, fields, joins, most, previewed }: JoinedRead): Doc[] {
+export function pipelineOf({ filter, limit, fields, joins, most, previewed }: JoinedRead): Doc[] {
   const share = BYTES / (2 + joins.length);
   const previews = previewed.map((write, i): [string, Doc[]] => {
     const { filter: $match, update } = statementOf(write) ?? {};

@@ -12,7 +12,7 @@ import {
   type Write,
 } from '../../core/write';
 import { projector } from '../../data/query/projection';
-import { type Doc, isList, isScalar, keyOf, storable } from '../../data/values';
+import { type Doc, isScalar, keyOf, storable } from '../../data/values';
 import type { CallContext } from '../context';
 import { until } from '../deadline';
 import { optimizations } from '../limits';
@@ -111,6 +111,6 @@ const needsId = (write: Update | Delete) =>
 
 /** Sets apart the writes that take other commands than the rest, which would have to wait for both. */
 function commandsOf(write: Write, isolated: boolean): string {
-  if (isolated) return write.kind === 'update' && isList(write.update) ? 'pipeline' : '';
+  if (isolated) return '';
   return write.kind === 'update' && idOf(write) === undefined ? 'insert' : write.kind;
 }
