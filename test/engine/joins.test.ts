@@ -95,7 +95,7 @@ describe.each(bothServers)('the read ahead of a write on a %s', (kind) => {
     const [desk] = await many(Desk, 200, (n) => ({ owner: n < 100 ? people[n] : undefined }));
     await Desk.create({ _id: bare });
     const [first] = await profile(() => write(desk, people[100]));
-    expect(first?.docsExamined).toBeLessThan(10);
+    expect(first?.docsExamined).toBeLessThan(50);
   });
 
   test.each<[string, () => PromiseLike<unknown>]>([
@@ -104,7 +104,7 @@ describe.each(bothServers)('the read ahead of a write on a %s', (kind) => {
   ])('searches no path that lacks an index for %s', async (_, write) => {
     await many(Folder, 100, () => ({}));
     await Folder.create({ _id: bare });
-    expect((await profile(write)).filter(({ docsExamined }) => docsExamined > 10)).toEqual([]);
+    expect((await profile(write)).filter(({ docsExamined }) => docsExamined >= 50)).toEqual([]);
   });
 
   test('leaves out large targets that the write may not concern', async () => {

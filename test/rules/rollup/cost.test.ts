@@ -1,6 +1,11 @@
 import { bothServers } from '../../support';
 import { database, ref } from '../../support/database';
 
+const joinsIn = (stages: any[]): string[] =>
+  stages.flatMap(({ $lookup, $facet = {} }) =>
+    $lookup ? `${$lookup.from} by ${$lookup.foreignField}` : joinsIn(Object.values($facet).flat()),
+  );
+
 describe.each(bothServers)('the cost of a rollup on a %s', (kind) => {
   const { model, raw, read, record } = database(kind);
   const Shop = model('Shop', { takings: Number, least: Number, most: Number, tips: Number });
@@ -33,7 +38,7 @@ describe.each(bothServers)('the cost of a rollup on a %s', (kind) => {
     );
     return commands.flatMap(({ collection, body: { filter, pipeline = [] } }) => [
       `${collection} by ${Object.keys(filter ?? pipeline[0]?.$match ?? {})}`,
-      ...pipeline.flatMap(({ $lookup }) => ($lookup ? `${$lookup.from} by ${$lookup.foreignField}` : [])),
+      ...joinsIn(pipeline),
     ]);
   }
 
