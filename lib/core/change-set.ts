@@ -134,7 +134,7 @@ export class ChangeSet {
     const { collection, path, values, found } = answer;
     (this.recentReads ??= new RecentReads(this.reader)).add(answer);
     const keys = new Set(found.map(({ doc }) => keyOf(doc._id)));
-    for (const id of path.isId && path.isPlain ? values : [])
+    for (const id of path.isPlainId ? values : [])
       if (!keys.has(keyOf(id))) this.track(collection, id, null, ALL);
   }
 

@@ -91,7 +91,7 @@ export function pipelineOf({ filter, limit, fields, joins, most, previewed }: Jo
     return [`after${i}`, [...stages, ...shaped(fields, share / previewed.length)]];
   });
   const $facet = { own: shaped(fields, share / limit), ...Object.fromEntries(previews) };
-  const own = [{ $match: filter ?? { _id: { $in: [] } } }, { $limit: limit }, { $facet }];
+  const own = [{ $match: filter ?? byId([]) }, { $limit: limit }, { $facet }];
   if (joins.length === 0) return own;
 
   const keys = joins.map((join, i): [string, Doc] => [`keys${i}`, keysOf(join, Object.keys($facet), most)]);

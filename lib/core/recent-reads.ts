@@ -56,7 +56,7 @@ export class RecentReads {
 
 const covers = ({ collection, path, fields }: Lookup, asked: Lookup) =>
   collection === asked.collection &&
-  (path === asked.path || [path, asked.path].every(({ isId, isPlain }) => isId && isPlain)) &&
+  (path === asked.path || (path.isPlainId && asked.path.isPlainId)) &&
   (fields === ALL || (asked.fields !== ALL && asked.fields.every((field) => fields.includes(field))));
 
 /** A tracked document gains fields in place, and must have only those that it knows of. */

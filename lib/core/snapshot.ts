@@ -81,7 +81,7 @@ export class Snapshot implements Reader {
   /** Takes in the documents of a lookup. Unless they are given, it reads them. */
   async read(lookup: Lookup, given?: Found[]): Promise<void> {
     const { collection, values, fields } = lookup;
-    const path = lookup.path.isId && lookup.path.isPlain ? ID : lookup.path;
+    const path = lookup.path.isPlainId ? ID : lookup.path;
     const { changes } = this;
     this.beforeRead({ ...lookup, path });
     const batches = given ? [given] : changes.reader.find(collection, path.filter({ $in: values }), fields);

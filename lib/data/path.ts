@@ -79,6 +79,11 @@ export class Path {
     return this.name === '_id' && !this.isMapped;
   }
 
+  /** Whether it reads the `_id` of every document, so that a key which it does not find is no document's. */
+  get isPlainId(): boolean {
+    return this.isId && this.isPlain;
+  }
+
   /** The server's `read`, for a document in which the path's arrays have been unwound. */
   get expression(): unknown {
     return `$${this.name}`;

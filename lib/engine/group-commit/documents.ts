@@ -1,6 +1,6 @@
 import { ID } from '../../core/change-set';
 import type { CollectionInfo } from '../../core/graph';
-import { type JoinedRead, joinedRead, type Row } from '../../core/joined-read';
+import { type JoinedRead, joinedRead, type Query, type Row } from '../../core/joined-read';
 import { fieldsFiltered, fieldsReached } from '../../core/reach';
 import { simulateFilter } from '../../core/simulate';
 import type { Snapshot } from '../../core/snapshot';
@@ -9,7 +9,7 @@ import type { TrackedDocument } from '../../core/tracked-document';
 import { type Delete, idOf, isByUniqueKey, returnsDocument, type Update, type Write } from '../../core/write';
 import { distinctBy } from '../../data/collections';
 import { ALL, type Fields, union } from '../../data/fields';
-import { type Doc, keyOf, storable } from '../../data/values';
+import { keyOf, storable } from '../../data/values';
 import { readJoined } from '../read';
 import type { UnitOfWork } from '../unit-of-work';
 import type { Claim } from './claims';
@@ -39,19 +39,18 @@ export class GroupDocuments {
     this.claim({ collection, path: ID, values: writes.map(idIn).filter((id) => id !== undefined) });
     const existing = writes.filter((write) => write.kind !== 'insert');
     const fields = union(...existing.map((write) => this.fieldsFor(write)));
-    const join = (filter: Doc | undefined, limit: number) =>
-      this.readJoined(joinedRead({ collection, filter, limit, fields }, writes, isUnread));
+    const join = (query: Query) => this.readJoined(joinedRead(query, writes, isUnread));
     const learn = async (row: Row | undefined) => {
       for (const answer of row?.answers ?? []) await snapshot.read(answer, answer.found);
     };
 
     if (existing.some((write) => idOf(write) === undefined)) {
-      const { filter, limit } = candidatesOf(existing);
-      const row = unit.mode === 'own' ? await join(filter, limit) : undefined;
-      const found = row?.found ?? (await findCandidates(unit, collection, existing, fields));
+      const candidates = candidatesOf(collection, existing, fields);
+      const row = unit.mode === 'own' ? await join(candidates) : undefined;
+      const found = row?.found ?? (await findCandidates(unit, candidates));
       // Without a transaction a document must be claimed before it is read, so this can only show that there is none.
       if (unit.mode === 'own') snapshot.add(collection, found, fields);
-      this.hasAllMatches = unit.mode === 'own' ? found.length < limit : found.length === 0;
+      this.hasAllMatches = unit.mode === 'own' ? found.length < candidates.limit : found.length === 0;
       await learn(row);
     }
 
@@ -60,7 +59,8 @@ export class GroupDocuments {
       .filter((id) => id !== undefined && !snapshot.changes.tracked(collection, id));
     const values = distinctBy(ids, keyOf);
     if (values.length === 0 && existing.length > 0) return;
-    const row = await join(values.length > 0 ? byId(values) : undefined, values.length || 1);
+    const filter = values.length > 0 ? byId(values) : undefined;
+    const row = await join({ collection, filter, limit: values.length || 1, fields });
     if (values.length > 0) await snapshot.read({ collection, path: ID, values, fields }, row?.found);
     await learn(row);
   }
@@ -69,7 +69,7 @@ export class GroupDocuments {
     const { unit } = this;
     if (unit.mode === 'own' || !unit.isOptimistic) return readJoined(unit, read);
     // Only documents whose `_id` is known can be claimed before they are read.
-    const named = read.joins.filter(({ path, named }) => path.isId && path.isPlain && named.length > 0);
+    const named = read.joins.filter(({ path, named }) => path.isPlainId && named.length > 0);
     for (const { collection, named: values } of named) this.claim({ collection, path: ID, values });
     return readJoined(unit, { ...read, joins: named.map((join) => ({ ...join, takesHeld: false })) });
   }

@@ -1,6 +1,7 @@
 // Finds the documents that filters match, in one query for many writes.
 import type { Reader } from '../../core/change-set';
 import type { CollectionInfo } from '../../core/graph';
+import type { Query } from '../../core/joined-read';
 import { fieldsFiltered } from '../../core/reach';
 import { simulateFilter, statementOf } from '../../core/simulate';
 import { byId } from '../../core/statements';
@@ -14,21 +15,24 @@ import { contextOf } from '../context';
 import { selection } from '../send';
 import { UnitOfWork } from '../unit-of-work';
 
+type Candidates = Query & { readonly filter: Doc };
+
 /** The documents that some writes may reach. If as many as `limit` are found, a broad filter may have crowded out others. */
-export function candidatesOf(writes: readonly (Update | Delete)[]): { filter: Doc; limit: number } {
+export function candidatesOf(
+  collection: CollectionInfo,
+  writes: readonly (Update | Delete)[],
+  fields: Fields,
+): Candidates {
   const filters = writes.map((write) =>
     idOf(write) === undefined ? statementOf(write)?.filter : byId([idOf(write)]),
   );
-  return { filter: { $or: distinctBy(filters, keyOf) }, limit: 2 * writes.length };
+  return { collection, filter: { $or: distinctBy(filters, keyOf) }, limit: 2 * writes.length, fields };
 }
 
 export async function findCandidates(
   reader: Reader,
-  collection: CollectionInfo,
-  writes: readonly (Update | Delete)[],
-  fields: Fields,
+  { collection, filter, limit, fields }: Candidates,
 ): Promise<Found[]> {
-  const { filter, limit } = candidatesOf(writes);
   const found: Found[] = [];
   for await (const batch of reader.find(collection, filter, fields, { limit })) found.push(...batch);
   return found;
@@ -52,8 +56,9 @@ async function findAlone(write: Update | Delete): Promise<Doc | null> {
 const findShared = coalesce(async (collection: CollectionInfo, writes: (Update | Delete)[]) => {
   if (writes.length === 1) return writes.map(findAlone);
   const fields = ['_id', ...writes.flatMap(fieldsFiltered)];
-  const found = await findCandidates(readerOf(collection), collection, writes, fields);
-  const isComplete = found.length < candidatesOf(writes).limit;
+  const candidates = candidatesOf(collection, writes, fields);
+  const found = await findCandidates(readerOf(collection), candidates);
+  const isComplete = found.length < candidates.limit;
   return writes.map(async (write) => {
     let isSure = isComplete;
     for (const { doc } of found) {
